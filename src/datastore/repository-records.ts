@@ -1,0 +1,17 @@
+import type { RequestOptions } from '../storage/object-store.js';
+import type { DataRecord } from './data-record.js';
+
+/** What a repository asks of its data store, beyond what every user may. */
+export interface RepositoryRecords {
+  /** A record that a bundle names. It makes no request, and the record is in use until released or collected. */
+  recordOf(identifier: string, length: number): DataRecord;
+  /** Resolves once the backend has said that it has each of these that this process added; at once for the others. */
+  whenStored(identifiers: Iterable<string>, options?: RequestOptions): Promise<void>;
+  /**
+   * Asks the backend afresh whether each is under its live key, and puts it there from the trash or from local disk
+   * if not. Rejects with RecordNotFoundError where the bytes are nowhere.
+   */
+  confirmStored(identifiers: Iterable<string>, options?: RequestOptions): Promise<void>;
+  /** Whether the backend has the record, live or in the trash, and with `verify` whether its bytes fit its name. */
+  inspect(identifier: string, options: RequestOptions & { verify: boolean }): Promise<'ok' | 'missing' | 'corrupt'>;
+}

@@ -1,0 +1,50 @@
+/**
+ * Keys are well-formed strings, ordered as `<` orders them. A key's *group* is its text up to and including its first
+ * NUL, or the whole key if it has none. Filters hold groups, so a scan of one group costs about as much as a `get`.
+ */
+export type Entry = readonly [key: string, value: Uint8Array];
+
+/** `null` deletes the key. */
+export type Writes = ReadonlyMap<string, Uint8Array | null>;
+
+export interface ScanOptions {
+  /** Only keys beyond this one, in the direction of the scan. */
+  after?: string;
+  reverse?: boolean;
+  /** Stop after this many entries. */
+  limit?: number;
+}
+
+export interface Reader {
+  /** The last committed revision that this reader shows. */
+  readonly revision: number;
+  /** Answers without a promise where memory has the answer. */
+  get(key: string): Uint8Array | undefined | Promise<Uint8Array | undefined>;
+  /** Every entry of a group (which ends in NUL), in order. Answers without a promise where memory has the answer. */
+  getGroup(group: string): readonly Entry[] | Promise<readonly Entry[]>;
+  /** The entries whose keys start with `prefix`, in order, as pages that are never empty. */
+  scan(prefix: string, options?: ScanOptions): AsyncIterable<readonly Entry[]>;
+}
+
+/** What one save reads while it is prepared: the head, with the earlier saves of its batch laid over it. */
+export interface Transaction extends Reader {
+  /** How many saves come before this one in its batch; under 1,000. The batch will be `revision + 1`. */
+  readonly ordinal: number;
+  /** Whether an earlier save of the batch wrote to this group, so that a cached value of it would be stale. */
+  isOverridden(group: string): boolean;
+}
+
+export interface CommitRequest {
+  userId: string;
+  /**
+   * Validates the save against `transaction` and returns what it writes. It is called again whenever the head turns
+   * out to have moved, so it must leave no trace. A rejection fails this save alone.
+   */
+  prepare(transaction: Transaction): Promise<Writes>;
+}
+
+/** Told synchronously, in the same tick in which the head moves. */
+export type Advance =
+  | { kind: 'commit'; revision: number; writes: Writes; external: boolean }
+  /** The head jumped over entries that were not read: anything may have changed. */
+  | { kind: 'jump'; revision: number };

@@ -1,0 +1,98 @@
+import type { Readable } from 'node:stream';
+
+export interface ObjectInfo {
+  key: string;
+  size: number;
+  /** Milliseconds since 1970 by the store's clock. It may be rounded down to a second. */
+  lastModified: number;
+}
+
+/** Both ends are inclusive. An `end` that is absent or past the last byte means the last byte. */
+export interface ByteRange {
+  start: number;
+  end?: number;
+}
+
+export interface RequestOptions {
+  signal?: AbortSignal;
+}
+
+export interface ReadOptions extends RequestOptions {
+  range?: ByteRange;
+}
+
+export interface ListOptions extends RequestOptions {
+  /** Only keys that sort after this one. */
+  after?: string;
+  /** At most this many objects a page; 1,000 unless given. */
+  pageSize?: number;
+}
+
+/** `size` is that of the whole object, whatever range was read. */
+export interface ObjectBody extends ObjectInfo {
+  stream: Readable;
+}
+
+/** A local file that does not change while it is being stored, so that a retry can read it again. */
+export interface FileSource {
+  path: string;
+  size: number;
+}
+
+export interface DeleteFailure {
+  key: string;
+  error: Error;
+}
+
+export interface UnfinishedUpload {
+  key: string;
+  uploadId: string;
+  /** When it began or last received a part, by the store's clock. */
+  lastActive: number;
+}
+
+export interface PresignOptions {
+  /** Milliseconds. */
+  expiresIn: number;
+  contentType?: string;
+  contentDisposition?: string;
+}
+
+export type RequestCounts = Record<'get' | 'head' | 'put' | 'list' | 'copy' | 'delete', number>;
+
+/**
+ * All that Leveret asks of storage. Keys are relative, with `/` between their parts.
+ *
+ * A write is atomic, durable once it resolves, and seen by every later read or listing. Absence is `null` or `false`;
+ * anything else that goes wrong rejects, within a bounded time.
+ */
+export interface ObjectStore {
+  /** Names this store and no other, the same in every process. It holds no secret. */
+  readonly url: string;
+
+  get(key: string, options?: ReadOptions): Promise<ObjectBody | null>;
+  head(key: string, options?: RequestOptions): Promise<ObjectInfo | null>;
+  put(key: string, body: Uint8Array | FileSource, options?: RequestOptions): Promise<void>;
+  /**
+   * Stores the object unless the key exists; of racing callers exactly one stores it. `false` says that the key
+   * exists, possibly through a retry of this very call. After a rejection the object may or may not have been stored.
+   */
+  create(key: string, body: Uint8Array, options?: RequestOptions): Promise<boolean>;
+  /** Pages of the objects whose keys start with `prefix`, in the order of the keys' UTF-8 bytes. */
+  list(prefix: string, options?: ListOptions): AsyncIterable<ObjectInfo[]>;
+  /** The copy is dated now, so a copy onto itself is a touch. `false` if there is no source. */
+  copy(from: string, to: string, options?: RequestOptions): Promise<boolean>;
+  /** Deletes any number of keys and returns those that could not be deleted. An absent key counts as deleted. */
+  delete(keys: readonly string[], options?: RequestOptions): Promise<DeleteFailure[]>;
+  /** The time by the store's clock, never ahead of it. */
+  now(options?: RequestOptions): Promise<number>;
+  close(): Promise<void>;
+
+  /** Where the object lies, if the store is a local folder: such a store needs no cache in front of it. */
+  localPath?(key: string): string;
+  presign?(key: string, options: PresignOptions): Promise<string>;
+  listUnfinishedUploads?(prefix: string, options?: RequestOptions): AsyncIterable<UnfinishedUpload>;
+  abortUpload?(upload: UnfinishedUpload, options?: RequestOptions): Promise<void>;
+  /** Requests sent so far, retries included. */
+  requestCounts?(): RequestCounts;
+}
