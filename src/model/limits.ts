@@ -1,0 +1,17 @@
+/** What a repository refuses, with LimitExceededError. Each is far above real use, and keeps one save within memory. */
+export const LIMITS = Object.freeze({
+  /** UTF-16 code units in the local part of a name. */
+  nameLength: 1024,
+  /** Levels below the root at which a node may be added. */
+  depth: 4096,
+  /** UTF-16 code units in one value that is not a binary. */
+  valueLength: 16 * 1024 * 1024,
+  /** Digits in a DECIMAL. */
+  decimalDigits: 10_000,
+  /** Bytes in one node with all its properties, not counting binaries in the data store. */
+  bundleSize: 32 * 1024 * 1024,
+  /** Children of one parent that share a name. */
+  sameNameSiblings: 100_000,
+  /** Nodes that one save adds, changes or removes. */
+  nodesPerSave: 200_000,
+});
