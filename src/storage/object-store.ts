@@ -7,7 +7,10 @@ export interface ObjectInfo {
   lastModified: number;
 }
 
-/** Both ends are inclusive. An `end` that is absent or past the last byte means the last byte. */
+/**
+ * Both ends are inclusive. An `end` that is absent or past the last byte means the last byte; a `start` past it reads
+ * nothing.
+ */
 export interface ByteRange {
   start: number;
   end?: number;
@@ -33,7 +36,10 @@ export interface ObjectBody extends ObjectInfo {
   stream: Readable;
 }
 
-/** A local file that does not change while it is being stored, so that a retry can read it again. */
+/**
+ * A local file that does not change while it is being stored, so that a retry can read it again. A local store may keep
+ * a hard link to it: afterwards it may be renamed or deleted, but not written to.
+ */
 export interface FileSource {
   path: string;
   size: number;
@@ -69,6 +75,8 @@ export type RequestCounts = Record<'get' | 'head' | 'put' | 'list' | 'copy' | 'd
 export interface ObjectStore {
   /** Names this store and no other, the same in every process. It holds no secret. */
   readonly url: string;
+  /** The server, where `url` leaves it open: two servers may each have a bucket of one name. It holds no secret. */
+  readonly endpoint?: string;
 
   get(key: string, options?: ReadOptions): Promise<ObjectBody | null>;
   head(key: string, options?: RequestOptions): Promise<ObjectInfo | null>;
@@ -80,7 +88,10 @@ export interface ObjectStore {
   create(key: string, body: Uint8Array, options?: RequestOptions): Promise<boolean>;
   /** Pages of the objects whose keys start with `prefix`, in the order of the keys' UTF-8 bytes. */
   list(prefix: string, options?: ListOptions): AsyncIterable<ObjectInfo[]>;
-  /** The copy is dated now, so a copy onto itself is a touch. `false` if there is no source. */
+  /**
+   * The copy is dated now, so a copy onto itself is a touch. `false` if there is no source. Where source and copy share
+   * a file, dating one dates both: an object may look younger than it is, never older.
+   */
   copy(from: string, to: string, options?: RequestOptions): Promise<boolean>;
   /** Deletes any number of keys and returns those that could not be deleted. An absent key counts as deleted. */
   delete(keys: readonly string[], options?: RequestOptions): Promise<DeleteFailure[]>;

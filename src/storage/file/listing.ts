@@ -1,0 +1,87 @@
+import type { Stats } from 'node:fs';
+import { opendir } from 'node:fs/promises';
+import { join } from 'node:path';
+import { isValidKey } from '../arguments.js';
+import { nullIfAbsent, stat } from '../descriptors.js';
+import type { ObjectInfo } from '../object-store.js';
+import { NameSorter } from './name-sorter.js';
+
+/** Few enough that other file operations of the process do not wait long behind them. */
+const STATS_AT_ONCE = 128;
+
+// Keys sort by their UTF-8 bytes, which is how strings of one byte to a character compare.
+const NOT_ASCII = /[^ -~]/;
+const toBytes = (text: string) => (NOT_ASCII.test(text) ? Buffer.from(text).toString('latin1') : text);
+const toText = (bytes: string) => (NOT_ASCII.test(bytes) ? Buffer.from(bytes, 'latin1').toString() : bytes);
+
+export function describe(key: string, stats: Stats): ObjectInfo {
+  return { key, size: stats.size, lastModified: Math.floor(stats.mtimeMs) };
+}
+
+/** Only the files of the pages that are asked for are looked at. */
+export async function* listPages(
+  root: string,
+  prefix: string,
+  after: string,
+  pageSize: number,
+  signal?: AbortSignal,
+): AsyncGenerator<ObjectInfo[]> {
+  const cut = prefix.lastIndexOf('/') + 1;
+  let page: ObjectInfo[] = [];
+  for await (const keys of walk(root, prefix.slice(0, cut), prefix.slice(cut), toBytes(after), signal)) {
+    for (let next = 0; next < keys.length;) {
+      signal?.throwIfAborted();
+      const some = keys.slice(next, (next += Math.min(STATS_AT_ONCE, pageSize - page.length)));
+      const found = await Promise.all(some.map((key) => stat(`${root}/${key}`).catch(nullIfAbsent)));
+      for (const [index, stats] of found.entries()) if (stats?.isFile()) page.push(describe(some[index]!, stats));
+      if (page.length === pageSize) {
+        yield page;
+        page = [];
+      }
+    }
+  }
+  if (page.length > 0) yield page;
+}
+
+/** Batches of the keys under `folder` (empty, or ending in a slash) whose next name starts with `stem`, in order. */
+async function* walk(
+  root: string,
+  folder: string,
+  stem: string,
+  after: string,
+  signal?: AbortSignal,
+): AsyncGenerator<string[]> {
+  const base = toBytes(folder);
+  const inside = after.startsWith(base);
+  if (!inside && base < after) return;
+  const floor = inside ? after.slice(base.length) : '';
+
+  const entries = await opendir(join(root, folder), { bufferSize: 512 }).catch(nullIfAbsent);
+  if (!entries) return;
+  const sorter = new NameSorter();
+  try {
+    for await (const entry of entries) {
+      signal?.throwIfAborted();
+      if (!entry.name.startsWith(stem)) continue;
+      const kind = entry.isSymbolicLink() ? await stat(join(root, folder, entry.name)).catch(nullIfAbsent) : entry;
+      // With its slash, a folder sorts just where its keys do.
+      const name = toBytes(kind?.isDirectory() ? `${entry.name}/` : entry.name);
+      const wanted = name > floor || (name.endsWith('/') && floor.startsWith(name));
+      const busy = wanted && isValidKey(entry.name) ? sorter.add(name) : undefined;
+      if (busy) await busy;
+    }
+    for await (const names of sorter.batches()) {
+      let keys: string[] = [];
+      for (const name of names) {
+        if (name.endsWith('/')) {
+          yield keys;
+          keys = [];
+          yield* walk(root, folder + toText(name), '', after, signal);
+        } else keys.push(folder + toText(name));
+      }
+      yield keys;
+    }
+  } finally {
+    await sorter.close();
+  }
+}
