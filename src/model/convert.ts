@@ -87,7 +87,8 @@ export function isLong(value: bigint): boolean {
 /** RFC 3986's references, with the letters outside ASCII that Jackrabbit lets through. */
 function isUri(text: string): boolean {
   if (/[\s\p{Cc}"<>\\^`{|}]|%(?![0-9a-f]{2})/iu.test(text) || text.indexOf('#') !== text.lastIndexOf('#')) return false;
-  const [start = '', scheme] = /^(?:([^:/?#]*):)?(?:\/\/[^/?#]*)?/.exec(text) ?? [];
+  const [start = '', scheme, authority = ''] = /^(?:([^:/?#]*):)?(?:\/\/([^/?#]*))?/.exec(text) ?? [];
+  if (/[[\]]/.test(authority) && !/^(?:[^@[\]]*@)?\[[^[\]]+\](?::\d*)?$/.test(authority)) return false;
   if (scheme !== undefined && !/^[a-z][a-z0-9+.-]*$/i.test(scheme)) return false;
   return !/^[^?#[\]]*[[\]]/.test(text.slice(start.length));
 }

@@ -11,7 +11,7 @@ export type Name = string;
 
 // eslint-disable-next-line no-control-regex -- names are made of XML's characters
 const ILLEGAL = /[/:[\]|*\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff\p{Cs}]/u;
-const EXPANDED = /^\{(|internal|[^{}:]+:[^{}]*)\}/;
+const EXPANDED = /^\{(|internal|[^{}:/]+:[^{}]*)\}/;
 
 /** The length of the `{uri}` with which the text starts, or 0. Other braces are part of an ordinary name. */
 export function namespaceLength(text: string): number {
