@@ -1,0 +1,57 @@
+import { InvalidArgumentError, InvalidSerializedDataError, RepositoryError } from '../../errors.js';
+import { decodeXml } from './decode.js';
+import { DocumentViewReader } from './document-view-reader.js';
+import type { NodeSink } from './imported-node.js';
+import { XmlParser, type XmlHandler } from './parser.js';
+import type { Scope } from './scope.js';
+import type { Spool } from './spool.js';
+import { SV, SystemViewReader } from './system-view-reader.js';
+import type { ValueReader } from './value-reader.js';
+
+/** Reads whichever view the first element shows the document to be. */
+export function eitherView(sink: NodeSink, values: ValueReader, scope: Scope): XmlHandler {
+  let reader: XmlHandler | undefined;
+  return {
+    async open(element) {
+      const Reader = element.uri === SV && element.local === 'node' ? SystemViewReader : DocumentViewReader;
+      reader ??= new Reader(sink, values, scope);
+      await reader.open(element);
+    },
+    text: async (text) => (reader ? reader.text(text) : values.spool.drop(text)),
+    close: async () => reader?.close(),
+  };
+}
+
+/** Gives a document to a handler. What goes wrong, there or in the XML, is told with its line. */
+export async function readXml(
+  chunks: AsyncIterable<Uint8Array>,
+  handler: XmlHandler,
+  spool: Spool,
+  signal?: AbortSignal,
+): Promise<void> {
+  const parser = new XmlParser(handler, spool);
+  let inSource = false;
+  async function* source() {
+    inSource = true;
+    for await (const chunk of chunks) {
+      inSource = false;
+      yield chunk;
+      inSource = true;
+    }
+    inSource = false;
+  }
+  try {
+    for await (const piece of decodeXml(source())) {
+      signal?.throwIfAborted();
+      await parser.write(piece);
+    }
+    await parser.write(null);
+  } catch (error) {
+    if (inSource || !(error instanceof RepositoryError) || error === signal?.reason) throw error;
+    const message = `XML line ${parser.line}: ${error.message}`;
+    // A malformed name is a fault of the document, not of the call.
+    if (error instanceof InvalidArgumentError) throw new InvalidSerializedDataError(message, { cause: error });
+    error.message = message;
+    throw error;
+  }
+}

@@ -1,0 +1,109 @@
+import { randomUUID } from 'node:crypto';
+import { open, unlink, type FileHandle } from 'node:fs/promises';
+import { join } from 'node:path';
+import { StorageError } from '../../errors.js';
+
+/** Text up to this length stays in memory. */
+export const SHORT_TEXT = 256 * 1024;
+
+interface Extent {
+  readonly position: number;
+  readonly size: number;
+  readonly encoding: 'latin1' | 'utf16le';
+}
+
+/** Text of any length: what lies in a spool, and then what is still in memory. */
+export interface Text {
+  readonly extents: readonly Extent[];
+  readonly tail: string;
+  readonly length: number;
+}
+
+export function shortText(text: string): Text {
+  return { extents: [], tail: text, length: text.length };
+}
+
+/**
+ * A scratch file for long texts. XML tells what a text is only after it: an attribute may be a binary or a string by a
+ * type that comes later in its tag. The file has no name once it is open, so a crash leaves nothing behind.
+ */
+export class Spool {
+  readonly #folder: string;
+  #file: FileHandle | undefined;
+  #size = 0;
+  #inUse = 0;
+
+  constructor(folder: string) {
+    this.#folder = folder;
+  }
+
+  /** Takes over both texts. */
+  async concat(first: Text, second: Text): Promise<Text> {
+    if (first.length === 0) return second;
+    const length = first.length + second.length;
+    if (second.extents.length === 0) return this.spill({ ...first, tail: first.tail + second.tail, length });
+    const extents = [...first.extents, await this.#write(first.tail), ...second.extents];
+    return { extents, tail: second.tail, length };
+  }
+
+  /** The same text, with little of it in memory. */
+  async spill(text: Text): Promise<Text> {
+    if (text.tail.length <= SHORT_TEXT) return text;
+    return { extents: [...text.extents, await this.#write(text.tail)], tail: '', length: text.length };
+  }
+
+  /** Each text is read or dropped once; its room is then used again. */
+  async *read(text: Text): AsyncGenerator<string> {
+    try {
+      for (const { position, size, encoding } of text.extents) {
+        const buffer = Buffer.allocUnsafe(size);
+        await this.#use(async (file) => {
+          if ((await file.read(buffer, 0, size, position)).bytesRead < size) throw new Error('the file was cut short');
+        });
+        yield buffer.toString(encoding);
+      }
+      yield text.tail;
+    } finally {
+      this.drop(text);
+    }
+  }
+
+  drop(text: Text): void {
+    this.#inUse -= text.extents.length;
+    if (this.#inUse === 0) this.#size = 0;
+  }
+
+  async close(): Promise<void> {
+    await this.#file?.close();
+    this.#file = undefined;
+  }
+
+  async #write(text: string): Promise<Extent> {
+    // UTF-8 could not hold half of a surrogate pair, and a text may be cut anywhere.
+    const encoding = Buffer.byteLength(text) === text.length ? 'latin1' : 'utf16le';
+    const bytes = Buffer.from(text, encoding);
+    const position = this.#size;
+    this.#size += bytes.length;
+    this.#inUse++;
+    await this.#use(async (file) => {
+      for (let done = 0; done < bytes.length;) {
+        done += (await file.write(bytes, done, bytes.length - done, position + done)).bytesWritten;
+      }
+    });
+    return { position, size: bytes.length, encoding };
+  }
+
+  async #use(action: (file: FileHandle) => Promise<void>): Promise<void> {
+    try {
+      if (!this.#file) {
+        const path = join(this.#folder, `leveret-xml-${randomUUID()}`);
+        this.#file = await open(path, 'wx+', 0o600);
+        await unlink(path);
+      }
+      await action(this.#file);
+    } catch (cause) {
+      const message = `A long XML value could not be kept in ${this.#folder}: ${(cause as Error).message}`;
+      throw new StorageError(message, { reason: 'unavailable', path: this.#folder, cause });
+    }
+  }
+}

@@ -1,0 +1,140 @@
+import { InvalidSerializedDataError, LimitExceededError } from '../../errors.js';
+import { LIMITS } from '../../model/limits.js';
+import type { Name } from '../../model/name.js';
+import { BUILT_IN_NAMESPACES } from '../../model/namespaces.js';
+import { PROPERTY_TYPES, type PropertyType } from '../../model/property-type.js';
+import { quote } from '../../model/quote.js';
+import type { Scalar } from '../../model/value.js';
+import { IDENTITY, setIdentity, type ImportedNode, type NodeSink } from './imported-node.js';
+import type { XmlElement, XmlHandler } from './parser.js';
+import type { Scope } from './scope.js';
+import { shortText, type Text } from './spool.js';
+import type { ValueReader } from './value-reader.js';
+import { XSI } from './views.js';
+
+export const SV = BUILT_IN_NAMESPACES.get('sv');
+
+const TYPES = new Map(PROPERTY_TYPES.map((type) => [type.toLowerCase(), type]));
+
+interface OpenProperty {
+  readonly name: Name;
+  readonly type: PropertyType;
+  readonly multiple: string | undefined;
+  readonly values: Scalar[];
+}
+
+/** Reads the system view (JCR 2.0 §7.2). */
+export class SystemViewReader implements XmlHandler {
+  readonly #sink: NodeSink;
+  readonly #values: ValueReader;
+  readonly #outerScopes: Scope[] = [];
+  #scope: Scope;
+  /** The node whose properties are being read. It goes to the sink at its first child or its end. */
+  #node: ImportedNode | undefined;
+  #nodeSize = 0;
+  #property: OpenProperty | undefined;
+  #value: { text: Text; readonly base64: boolean } | undefined;
+
+  constructor(sink: NodeSink, values: ValueReader, scope: Scope) {
+    this.#sink = sink;
+    this.#values = values;
+    this.#scope = scope;
+  }
+
+  async open(element: XmlElement): Promise<void> {
+    this.#outerScopes.push(this.#scope);
+    this.#scope = this.#scope.within(element.declarations);
+    const kind = element.uri === SV && !this.#value ? element.local : undefined;
+    if (kind === 'value' && this.#property) {
+      const type = attribute(element, 'type', XSI);
+      this.#value = { text: shortText(''), base64: type !== undefined && /(^|:)base64Binary$/.test(type) };
+    } else if (kind === 'property' && !this.#property) {
+      if (!this.#node) throw new InvalidSerializedDataError("An sv:property must come before its node's children");
+      this.#property = await this.#openProperty(element);
+    } else if (kind === 'node' && !this.#property) {
+      await this.#flush();
+      this.#node = { name: await this.#name(element), properties: new Map() };
+    } else {
+      throw new InvalidSerializedDataError(`A system view has no element ${quote(element.local)} here`);
+    }
+  }
+
+  async text(text: Text): Promise<void> {
+    if (this.#value) this.#value.text = await this.#values.spool.concat(this.#value.text, text);
+    else if (!(await this.#values.isBlank(text))) {
+      throw new InvalidSerializedDataError('A system view has text only inside sv:value');
+    }
+  }
+
+  async close(): Promise<void> {
+    if (this.#property && this.#value) {
+      const { type, values } = this.#property;
+      const { text, base64 } = this.#value;
+      this.#value = undefined;
+      const decoded = base64 && type !== 'Binary' ? await this.#values.fromBase64(text) : text;
+      const value = await this.#values.value(decoded, type, this.#scope);
+      this.#count(value);
+      values.push(value);
+    } else if (this.#node && this.#property) {
+      closeProperty(this.#node, this.#property);
+      this.#count(this.#property.name);
+      this.#property = undefined;
+    } else {
+      await this.#flush();
+      await this.#sink.close();
+    }
+    this.#scope = this.#outerScopes.pop() ?? this.#scope;
+  }
+
+  async #openProperty(element: XmlElement): Promise<OpenProperty> {
+    const name = await this.#name(element);
+    const written = attribute(element, 'type');
+    const type = TYPES.get(written?.toLowerCase() ?? '');
+    if (!type) {
+      throw new InvalidSerializedDataError(`The sv:type of ${quote(name)} must be one of ${PROPERTY_TYPES.join(', ')}`);
+    }
+    return { name, type: IDENTITY.get(name) ?? type, multiple: attribute(element, 'multiple'), values: [] };
+  }
+
+  async #name(element: XmlElement): Promise<Name> {
+    const text = attribute(element, 'name');
+    if (text === undefined) throw new InvalidSerializedDataError(`An sv:${element.local} needs an sv:name`);
+    return this.#values.name(text, this.#scope);
+  }
+
+  /** The save would refuse such a node too, but only once all of it had been held in memory. */
+  #count(value: Scalar): void {
+    const inMemory = typeof value === 'string' || (typeof value === 'object' && 'bytes' in value);
+    this.#nodeSize += 1 + (inMemory ? value.length : 0);
+    if (this.#nodeSize > LIMITS.bundleSize) {
+      throw new LimitExceededError(`The properties of one node may take ${LIMITS.bundleSize} bytes`);
+    }
+  }
+
+  async #flush(): Promise<void> {
+    const node = this.#node;
+    this.#node = undefined;
+    this.#nodeSize = 0;
+    if (node) await this.#sink.open(node);
+  }
+}
+
+function attribute({ attributes }: XmlElement, local: string, uri = SV): string | undefined {
+  const value = attributes.find((it) => it.local === local && it.uri === uri)?.value;
+  if (value?.extents.length) throw new LimitExceededError(`The attribute ${quote(local)} is too long`);
+  return value?.tail;
+}
+
+function closeProperty(node: ImportedNode, { name, type, multiple, values }: OpenProperty): void {
+  if (IDENTITY.has(name)) return setIdentity(node, name, values);
+  if (node.properties.has(name)) throw new InvalidSerializedDataError(`The property ${quote(name)} is there twice`);
+  node.properties.set(name, (nodeType) => ({
+    type,
+    values,
+    // JCR 1.0 had no sv:multiple, so one value may still be a list of one.
+    multiple:
+      values.length !== 1 ||
+      /^\s*(true|1)\s*$/i.test(multiple ?? '') ||
+      (!nodeType.findProperty(name, type, false) && nodeType.findProperty(name, type, true) !== undefined),
+  }));
+}
