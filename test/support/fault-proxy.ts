@@ -12,7 +12,7 @@ export async function startFaultProxy(
   direct: S3Place = freshS3(),
   shape?: { latency?: number; bytesPerSecond?: number },
 ): Promise<{ proxy: FaultProxy; place: S3Place; direct: S3Place }> {
-  const proxy = await FaultProxy.start(direct.endpoint, shape);
+  const proxy = await FaultProxy.start(direct.endpoint, { ...shape, secretKey: direct.s3.credentials.secretAccessKey });
   cleanUp(() => proxy.close());
   return { proxy, place: direct.via(proxy.endpoint), direct };
 }

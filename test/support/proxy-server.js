@@ -2,6 +2,7 @@ import http from 'node:http';
 import { buffer } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { withoutHeader } from './resign.js';
 
 const CODES = {
   400: 'InvalidRequest',
@@ -29,15 +30,17 @@ export class FaultProxy {
   /** The cap on each connection, each way. */
   bytesPerSecond = Infinity;
   #target;
+  #secretKey;
   #rules = [];
   #agent = new http.Agent({ keepAlive: true });
   #server = http.createServer({ requestTimeout: 0, keepAliveTimeout: 60_000 }, (request, response) => {
     this.#serve(request, response).catch(() => response.destroy());
   });
 
-  static async start(target, { latency = 0, bytesPerSecond = Infinity } = {}) {
+  static async start(target, { latency = 0, bytesPerSecond = Infinity, secretKey = '' } = {}) {
     const proxy = Object.assign(new FaultProxy(), { latency, bytesPerSecond });
     proxy.#target = new URL(target);
+    proxy.#secretKey = secretKey;
     await new Promise((resolve) => proxy.#server.listen(0, '127.0.0.1', resolve));
     proxy.endpoint = `http://127.0.0.1:${proxy.#server.address().port}`;
     return proxy;
@@ -78,7 +81,7 @@ export class FaultProxy {
     return this.#add(match, { corrupt: true }, times);
   }
 
-  /** The server never sees the header. It refuses the request if that header was signed. */
+  /** The server never sees the header. The request is signed again, with the `secretKey` given at the start. */
   stripHeader(match, name, { times } = {}) {
     return this.#add(match, { strip: name.toLowerCase() }, times);
   }
@@ -158,11 +161,11 @@ export class FaultProxy {
   }
 
   #forward({ method, url, headers }, body, strip) {
-    const kept = Object.entries(headers).filter(([name]) => name !== strip);
     // Used as a forward proxy, it is sent whole URLs; those go to the target too.
     const path = url.replace(/^http:\/\/[^/]+/, '');
+    if (strip) headers = withoutHeader(method, path, headers, strip, this.#secretKey);
     return new Promise((resolve, reject) => {
-      const options = { method, path, headers: Object.fromEntries(kept), agent: this.#agent };
+      const options = { method, path, headers, agent: this.#agent };
       const upstream = http.request(this.#target, options, resolve).on('error', reject);
       pipeline(body, upstream).catch(reject);
     });

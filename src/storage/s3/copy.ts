@@ -1,0 +1,59 @@
+import { CopyObjectCommand, HeadObjectCommand } from '@aws-sdk/client-s3';
+import { StorageError } from '../../errors.js';
+import { failureOf, notS3 } from './failure.js';
+import { MiB, Multipart, partSizeFor } from './multipart.js';
+import type { Requester } from './requester.js';
+
+const PARTS_AT_ONCE = 8;
+
+/**
+ * Copies on the server. Nearly every object is below the `limit` of a single copy, so that is tried first and the size
+ * is only asked for after a refusal.
+ */
+export async function copyObject(
+  requester: Requester,
+  { from, to, limit = 5e9 }: { from: string; to: string; limit?: number },
+  signal?: AbortSignal,
+): Promise<void> {
+  const { client, bucket: Bucket, encryption } = requester;
+  const CopySource = `${Bucket}/${from.split('/').map(encodeStrictly).join('/')}`;
+  const headSource = () =>
+    requester.send({ kind: 'head', key: from, signal }, ({ options }) =>
+      client.send(new HeadObjectCommand({ Bucket, Key: from }), options),
+    );
+
+  try {
+    await requester.send({ kind: 'copy', key: to, signal, slow: true }, async ({ options }) => {
+      // Without REPLACE, S3 refuses a copy onto itself.
+      const command = new CopyObjectCommand({
+        Bucket,
+        Key: to,
+        CopySource,
+        MetadataDirective: 'REPLACE',
+        ...encryption,
+      });
+      if (!(await client.send(command, options)).CopyObjectResult) throw notS3('it did not confirm the copy');
+    });
+  } catch (error) {
+    if (failureOf(error)?.status !== 400) throw error;
+    const { ContentLength: size = 0, ETag } = await headSource();
+    if (size <= limit) throw error;
+    const partSize = partSizeFor(size, Math.max(5 * MiB, Math.min(limit, 512 * MiB)));
+    await Multipart.run(requester, to, signal, async (upload) => {
+      await upload.begin();
+      const parts = await upload.eachPart({ size, partSize, lanes: PARTS_AT_ONCE }, (number, start, length) =>
+        upload.copyPart(number, CopySource, start, length),
+      );
+      // Servers disagree on conditions, so the source is looked at again instead.
+      if ((await headSource()).ETag !== ETag) {
+        const message = `${JSON.stringify(from)} was replaced while it was being copied; copy it again`;
+        throw new StorageError(message, { reason: 'unavailable', key: from });
+      }
+      await upload.complete(parts);
+    });
+  }
+}
+
+function encodeStrictly(name: string): string {
+  return encodeURIComponent(name).replace(/[!'()*]/g, (sign) => `%${sign.charCodeAt(0).toString(16).toUpperCase()}`);
+}

@@ -1,0 +1,230 @@
+import { GetObjectCommand, HeadObjectCommand, PutObjectCommand } from '@aws-sdk/client-s3';
+import { InvalidArgumentError, UnsafeStorageError } from '../../errors.js';
+import { checkKey, checkPrefix, checkRange, isValidKey, pageSizeOf } from '../arguments.js';
+import { withSource } from '../file/source.js';
+import type {
+  DeleteFailure,
+  FileSource,
+  ListOptions,
+  ObjectBody,
+  ObjectInfo,
+  ObjectStore,
+  PresignOptions,
+  ReadOptions,
+  RequestCounts,
+  RequestOptions,
+  UnfinishedUpload,
+} from '../object-store.js';
+import { streamOf } from '../streams.js';
+import { connect, type Connection } from './client.js';
+import { copyObject } from './copy.js';
+import { deleteObjects } from './delete.js';
+import { download } from './download.js';
+import { failureOf, notS3, toFailure } from './failure.js';
+import { LargeUploads } from './large-upload.js';
+import { listObjects, listUploads, ping } from './listing.js';
+import { abortUpload, MiB } from './multipart.js';
+import type { S3Settings } from './options.js';
+import { bytesContent, fileContent, payloadOf, type Content } from './payload.js';
+import { Requester } from './requester.js';
+
+const MAX_SINGLE_PUT = 8 * MiB;
+const MAX_PRESIGNED_SECONDS = 7 * 86_400;
+
+/** Thresholds that real data reaches only at gigabytes, so that tests can lower them. */
+export interface Thresholds {
+  maxSingleCopy?: number;
+  maxBufferedPart?: number;
+}
+
+/** `prefix` is empty or ends in a slash. */
+export async function openS3Store(
+  bucket: string,
+  prefix: string,
+  settings: S3Settings,
+  thresholds: Thresholds = {},
+): Promise<ObjectStore> {
+  const connection = await connect(settings);
+  return new S3ObjectStore(connection, new Requester(connection, bucket, settings), prefix, thresholds);
+}
+
+class S3ObjectStore implements ObjectStore {
+  readonly url: string;
+  readonly endpoint?: string;
+  readonly #connection: Connection;
+  readonly #requester: Requester;
+  readonly #prefix: string;
+  readonly #maxSingleCopy?: number;
+  readonly #largeUploads: LargeUploads;
+  /** Work that may have an upload to abort before the connections can go. */
+  readonly #unsettled = new Set<Promise<void>>();
+
+  constructor(connection: Connection, requester: Requester, prefix: string, thresholds: Thresholds) {
+    this.url = `s3://${requester.bucket}/${prefix}`.slice(0, -1);
+    this.endpoint = connection.endpoint;
+    this.#connection = connection;
+    this.#requester = requester;
+    this.#prefix = prefix;
+    this.#maxSingleCopy = thresholds.maxSingleCopy;
+    this.#largeUploads = new LargeUploads(requester, thresholds.maxBufferedPart);
+  }
+
+  async get(key: string, { range, signal }: ReadOptions = {}): Promise<ObjectBody | null> {
+    if (range) checkRange(range);
+    try {
+      return { ...(await download(this.#requester, this.#outer(key), range, signal)), key };
+    } catch (error) {
+      if (failureOf(error)?.code === 'NoSuchKey') return null;
+      if (!range || failureOf(error)?.status !== 416) throw error;
+      const info = await this.head(key, { signal });
+      if (info && range.start < info.size) throw error;
+      return info && { ...info, stream: streamOf(Buffer.alloc(0)) };
+    }
+  }
+
+  async head(key: string, { signal }: RequestOptions = {}): Promise<ObjectInfo | null> {
+    const { client, bucket: Bucket } = this.#requester;
+    const Key = this.#outer(key);
+    try {
+      return await this.#requester.send({ kind: 'head', key: Key, signal }, async ({ options }) => {
+        const { ContentLength, LastModified } = await client.send(new HeadObjectCommand({ Bucket, Key }), options);
+        if (ContentLength === undefined || !LastModified) throw notS3('it gave no size or date');
+        return { key, size: ContentLength, lastModified: LastModified.getTime() };
+      });
+    } catch (error) {
+      // The answer to a HEAD has no body to tell a missing key from a missing bucket, or to say why it was refused.
+      const status = failureOf(error)?.status ?? 0;
+      if (status >= 400 && status <= 404 && !this.#requester.bucketSeenLately) {
+        await ping(this.#requester, this.#prefix, signal);
+      }
+      if (status === 404) return null;
+      throw error;
+    }
+  }
+
+  async put(key: string, body: Uint8Array | FileSource, { signal }: RequestOptions = {}): Promise<void> {
+    const Key = this.#outer(key);
+    const store = (content: Content) =>
+      content.size > MAX_SINGLE_PUT
+        ? this.#track(this.#largeUploads.put(Key, content, signal))
+        : this.#putWhole(Key, content, signal);
+    if (ArrayBuffer.isView(body)) await store(bytesContent(body));
+    else await withSource(body, (fd) => store(fileContent(fd, body.path, body.size)));
+  }
+
+  async create(key: string, body: Uint8Array, { signal }: RequestOptions = {}): Promise<boolean> {
+    try {
+      await this.#putWhole(this.#outer(key), bytesContent(body), signal, '*');
+      return true;
+    } catch (error) {
+      const cause = failureOf(error);
+      if (cause?.status === 412) return false;
+      if (cause?.status !== 501 && cause?.code !== 'NotImplemented') throw error;
+      const message = `The server of ${this.url} rejects If-None-Match, which keeps writers from overwriting each other; use one with conditional writes, such as Amazon S3, MinIO or Ceph`;
+      throw new UnsafeStorageError(message, { key, cause });
+    }
+  }
+
+  async *list(prefix: string, options: ListOptions = {}): AsyncGenerator<ObjectInfo[]> {
+    checkPrefix(prefix);
+    const after = options.after ? this.#prefix + options.after : undefined;
+    const query = { prefix: this.#prefix + prefix, after, pageSize: pageSizeOf(options) };
+    for await (const objects of listObjects(this.#requester, query, options.signal)) {
+      // Leaves out what no key could name, such as the folder markers that consoles make.
+      const page = objects.map((object) => this.#inner(object)).filter(({ key }) => isValidKey(key));
+      if (page.length > 0) yield page;
+    }
+  }
+
+  async copy(from: string, to: string, { signal }: RequestOptions = {}): Promise<boolean> {
+    const keys = { from: this.#outer(from), to: this.#outer(to), limit: this.#maxSingleCopy };
+    try {
+      await this.#track(copyObject(this.#requester, keys, signal));
+      return true;
+    } catch (error) {
+      if (failureOf(error)?.code === 'NoSuchKey') return false;
+      if (failureOf(error)?.status === 404 && !(await this.head(from, { signal }))) return false;
+      throw error;
+    }
+  }
+
+  async delete(keys: readonly string[], { signal }: RequestOptions = {}): Promise<DeleteFailure[]> {
+    const outer = keys.map((key) => this.#outer(key));
+    return (await deleteObjects(this.#requester, outer, signal)).map((failure) => this.#inner(failure));
+  }
+
+  async now({ signal }: RequestOptions = {}): Promise<number> {
+    const date = await ping(this.#requester, this.#prefix, signal);
+    if (!Number.isNaN(date)) return date;
+    throw this.#requester.error(notS3('it sends no Date header'), { kind: 'list', key: this.#prefix });
+  }
+
+  async presign(key: string, { expiresIn, contentType, contentDisposition }: PresignOptions): Promise<string> {
+    const seconds = Math.ceil(expiresIn / 1000);
+    if (!(seconds >= 1 && seconds <= MAX_PRESIGNED_SECONDS)) {
+      throw new InvalidArgumentError(
+        `A presigned URL cannot last ${expiresIn} ms; give more than 0 and at most 7 days`,
+      );
+    }
+    const Key = this.#outer(key);
+    this.#requester.checkOpen();
+    const { getSignedUrl } = await import('@aws-sdk/s3-request-presigner');
+    const command = new GetObjectCommand({
+      Bucket: this.#requester.bucket,
+      Key,
+      ResponseContentType: contentType,
+      ResponseContentDisposition: contentDisposition,
+    });
+    try {
+      await this.#requester.loadCredentials();
+      return await getSignedUrl(this.#requester.client, command, { expiresIn: seconds });
+    } catch (error) {
+      throw this.#requester.error(toFailure(error), { kind: 'get', key: Key });
+    }
+  }
+
+  async *listUnfinishedUploads(prefix: string, { signal }: RequestOptions = {}): AsyncGenerator<UnfinishedUpload> {
+    checkPrefix(prefix);
+    for await (const found of listUploads(this.#requester, this.#prefix + prefix, signal)) {
+      const upload = this.#inner(found);
+      if (isValidKey(upload.key)) yield upload;
+    }
+  }
+
+  async abortUpload({ key, uploadId }: UnfinishedUpload, { signal }: RequestOptions = {}): Promise<void> {
+    await abortUpload(this.#requester, { key: this.#outer(key), signal }, uploadId);
+  }
+
+  requestCounts(): RequestCounts {
+    return { ...this.#requester.counts };
+  }
+
+  async close(): Promise<void> {
+    this.#requester.close();
+    await Promise.allSettled(this.#unsettled);
+    this.#connection.destroy();
+  }
+
+  async #putWhole(Key: string, content: Content, signal?: AbortSignal, IfNoneMatch?: '*'): Promise<void> {
+    const { client, bucket: Bucket, encryption } = this.#requester;
+    const payload = await payloadOf(content, signal);
+    await this.#requester.send({ kind: 'put', key: Key, signal }, async (attempt) => {
+      const command = new PutObjectCommand({ Bucket, Key, IfNoneMatch, ...encryption, ...payload(attempt) });
+      if ((await client.send(command, attempt.options)).ETag === undefined) throw notS3('it did not confirm the write');
+    });
+  }
+
+  #track(work: Promise<void>): Promise<void> {
+    this.#unsettled.add(work);
+    return work.finally(() => this.#unsettled.delete(work));
+  }
+
+  #outer(key: string): string {
+    checkKey(key);
+    return this.#prefix + key;
+  }
+
+  #inner<T extends { key: string }>(item: T): T {
+    return { ...item, key: item.key.slice(this.#prefix.length) };
+  }
+}
