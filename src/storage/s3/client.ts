@@ -53,6 +53,8 @@ function quietClient(config: S3ClientConfig): S3Client {
 function adapt(client: S3Client): S3Client {
   const middlewareStack = client.middlewareStack.clone();
   middlewareStack.remove('retryMiddleware');
+  // The signer finds its place in the stack by this name.
+  middlewareStack.add((next) => next, { name: 'retryMiddleware', step: 'finalizeRequest', priority: 'high' });
   middlewareStack.remove('addExpectContinueMiddleware');
   const whenRequired = () => Promise.resolve('WHEN_REQUIRED');
   const config = {

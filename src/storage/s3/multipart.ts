@@ -47,7 +47,7 @@ export class Multipart {
   readonly #requester: Requester;
   readonly #controller = new AbortController();
   readonly #token = randomUUID();
-  readonly #target: { Bucket: string; Key: string; UploadId?: string };
+  readonly #target: { Bucket: string; Key: string; UploadId: string | undefined };
 
   /** Runs `work`, which must have settled all its requests when it ends. A failure leaves no upload behind. */
   static async run(
@@ -75,7 +75,7 @@ export class Multipart {
 
   private constructor(requester: Requester, key: string) {
     this.#requester = requester;
-    this.#target = { Bucket: requester.bucket, Key: key };
+    this.#target = { Bucket: requester.bucket, Key: key, UploadId: undefined };
     setMaxListeners(0, this.signal);
   }
 
