@@ -1,6 +1,7 @@
 import { execFile } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { mkdtemp } from 'node:fs/promises';
+import http from 'node:http';
 import net from 'node:net';
 import { devNull, tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -16,10 +17,15 @@ export const HOW_TO_GET_A_SERVER =
   'loopback in AWS_ENDPOINT_URL, AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY.';
 
 /** Leaves the SDK, here and in child processes, no way to the developer's own account or to any host but this one. */
-export function isolateFromAws() {
+export async function isolateFromAws() {
+  // A test that forgets to name its server ends up here.
+  const refuser = http.createServer((_, response) => {
+    response.writeHead(403, { connection: 'close' }).end('<Error><Code>TheTestNamedNoEndpoint</Code></Error>');
+  });
+  await new Promise((resolve) => refuser.unref().listen(0, '127.0.0.1', resolve));
   for (const name of Object.keys(process.env)) if (name.startsWith('AWS_')) delete process.env[name];
   Object.assign(process.env, {
-    AWS_ENDPOINT_URL: 'http://127.0.0.1:1',
+    AWS_ENDPOINT_URL: `http://127.0.0.1:${refuser.address().port}`,
     AWS_REGION: 'us-east-1',
     AWS_ACCESS_KEY_ID: 'no-access-key',
     AWS_SECRET_ACCESS_KEY: 'no-secret-key',
@@ -32,7 +38,7 @@ export function isolateFromAws() {
 /** Finds or starts a server and makes a bucket on it: `{ endpoint, region, credentials, bucket, stop }`, or nothing. */
 export async function acquireS3Server() {
   const named = namedServer(process.env);
-  isolateFromAws();
+  await isolateFromAws();
   const found = named ?? (await startMinio()) ?? (await startCeph());
   if (!found) return undefined;
   const { stop: stopServer, ...settings } = found;

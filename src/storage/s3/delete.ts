@@ -43,7 +43,7 @@ function deleteBatch(requester: Requester, keys: string[], signal?: AbortSignal)
         useContentMd5(args.request as { headers: Record<string, string>; body: string | Uint8Array });
         return next(args);
       },
-      { step: 'finalizeRequest', priority: 'high' },
+      { step: 'build', priority: 'low' },
     );
     const { Errors = [] } = await requester.client.send(command, attempt.options);
     return Errors.filter(({ Code }) => Code !== 'NoSuchKey').map(({ Key: key, Code = '' }) => {
