@@ -1,0 +1,170 @@
+import type { LogContext } from './context.js';
+import type { Head } from './head.js';
+import type { ManifestChain } from './manifest-chain.js';
+import { sizeOfSegments, type Run } from './manifest.js';
+import { runsToFold, runsToMerge } from './merge-policy.js';
+import { rewrite } from './rewrite.js';
+import type { SegmentReader } from './segment-reader.js';
+
+/** Stored bytes per byte of tail, roughly. It only decides which small runs a flush takes along. */
+const COMPRESSION = 0.4;
+
+/** Decides when this process flushes the tail and merges runs: one of each at a time, and only if it writes. */
+export class Compactor {
+  readonly #context: LogContext;
+  readonly #head: Head;
+  readonly #manifests: ManifestChain;
+  readonly #reader: SegmentReader;
+  readonly #probe: () => Promise<void>;
+  #flushing: Promise<void> | undefined;
+  #merging: Promise<void> | undefined;
+  #flushedAt = -Infinity;
+  #failedAt = -Infinity;
+  #timer: NodeJS.Timeout | undefined;
+  #hasCommitted = false;
+  #closing = false;
+
+  constructor(
+    context: LogContext,
+    head: Head,
+    manifests: ManifestChain,
+    reader: SegmentReader,
+    probe: () => Promise<void>,
+  ) {
+    this.#probe = probe;
+    this.#context = context;
+    this.#head = head;
+    this.#manifests = manifests;
+    this.#reader = reader;
+  }
+
+  /** Makes a writer wait where compaction has fallen behind. Rejects only if the tail is at its limit and stays there. */
+  async makeRoom(): Promise<void> {
+    const { tuning, onError } = this.#context;
+    while (this.#tailLoad >= 3) await this.#flush(() => this.#tailLoad >= 1);
+    // Writers that exit right after one save never finish work in the background, so each does its share first.
+    const isFirst = !this.#hasCommitted;
+    const isTailLong = () => this.#head.tailLength >= tuning.flushEntries * 1.5;
+    if (isFirst && isTailLong() && !this.#isBackingOff) await this.#flush(isTailLong).catch(onError);
+    const runs = this.#runs.length;
+    if (runs >= (isFirst ? tuning.maxRuns / 2 : tuning.maxRuns) && !this.#isBackingOff) {
+      await this.#merge(() => runsToMerge(this.#runs, tuning)).catch(onError);
+    }
+  }
+
+  committed(): void {
+    this.#hasCommitted = true;
+    this.#flushIfDue();
+  }
+
+  /** Flushes the whole tail, then merges what is due, or with `full` every run. */
+  async compact(full: boolean): Promise<void> {
+    const { tuning } = this.#context;
+    await this.#head.catchUp();
+    const { revision } = this.#head;
+    const isBehind = () => this.#manifests.latest.manifest.revision < revision;
+    while (isBehind()) await this.#flush(isBehind);
+    await this.#merging?.catch(() => {});
+    await this.#merge(() => (full && this.#runs.length > 1 ? this.#runs : runsToMerge(this.#runs, tuning)));
+  }
+
+  /** Leaves the next process a short tail. */
+  async close(): Promise<void> {
+    const { tuning, onError } = this.#context;
+    this.#closing = true;
+    clearTimeout(this.#timer);
+    // Whoever began these reports their failures.
+    await this.#flushing?.catch(() => {});
+    const isDue = () => this.#head.tailLength >= tuning.flushEntries || this.#tailLoad >= 1 / 8;
+    if (this.#hasCommitted && isDue() && !this.#isBackingOff) await this.#flush(isDue).catch(onError);
+    await this.#merging?.catch(() => {});
+  }
+
+  get #runs(): readonly Run[] {
+    return this.#manifests.latest.manifest.runs;
+  }
+
+  /** At 1 a flush is due at once. Entries count far less toward making writers wait than memory does. */
+  get #tailLoad(): number {
+    const { flushBytes, flushEntries } = this.#context.tuning;
+    const { tailLength, tailMemory } = this.#head;
+    return tailLength === 0 ? 0 : Math.max(tailMemory / flushBytes, tailLength / (flushEntries * 100));
+  }
+
+  get #isBackingOff(): boolean {
+    return performance.now() - this.#failedAt < this.#context.tuning.flushInterval;
+  }
+
+  #flushIfDue(): void {
+    if (this.#flushing || this.#closing) return;
+    const { tuning, onError } = this.#context;
+    const isUrgent = () => this.#tailLoad >= 1 || this.#head.tailLength >= tuning.flushEntries * 10;
+    const isDue = () => this.#head.tailLength >= tuning.flushEntries || isUrgent();
+    if (!isDue()) return;
+    const delay = this.#flushedAt + tuning.flushInterval - performance.now();
+    if (delay <= 0 || (isUrgent() && !this.#isBackingOff)) {
+      this.#flush(isDue).then(() => this.#flushIfDue(), onError);
+    } else {
+      this.#timer ??= setTimeout(() => {
+        this.#timer = undefined;
+        this.#flushIfDue();
+      }, delay).unref();
+    }
+  }
+
+  /** Joins the flush under way, if there is one. `isDue` is asked again once others' flushes have been seen. */
+  #flush(isDue: () => boolean): Promise<void> {
+    return (this.#flushing ??= this.#noteFailure(this.#flushTail(isDue)).finally(() => {
+      this.#flushing = undefined;
+      this.#flushedAt = performance.now();
+    }));
+  }
+
+  async #flushTail(isDue: () => boolean): Promise<void> {
+    const { tuning, onError } = this.#context;
+    const head = this.#head;
+    await Promise.all([this.#probe(), this.#manifests.refresh()]);
+    if (head.base !== this.#manifests.latest) await head.catchUp();
+    if (!isDue() || head.tailLength === 0) return;
+
+    const base = head.base.manifest;
+    const { layers, memory } = head.sealTail();
+    const outcome = await rewrite(this.#context, this.#manifests, this.#reader, {
+      base,
+      runs: runsToFold(base.runs, memory * COMPRESSION, tuning),
+      tail: { tables: layers.map(({ table }) => table), revision: head.revision, entryId: head.entryId },
+    });
+    // Whoever adds a large run merges, so that writers rarely do the same work twice. Others step in when it is overdue.
+    const isLarge = sizeOfSegments(this.#runs[0] ?? []) >= tuning.smallRunBytes;
+    if (outcome === 'published' && !this.#merging && (isLarge || this.#runs.length >= tuning.maxRuns / 2)) {
+      this.#merge(() => runsToMerge(this.#runs, tuning)).catch(onError);
+    }
+  }
+
+  /** Joins the merging under way, if there is any. */
+  #merge(choose: () => readonly Run[]): Promise<void> {
+    return (this.#merging ??= this.#noteFailure(this.#mergeAll(choose)).finally(() => (this.#merging = undefined)));
+  }
+
+  async #mergeAll(choose: () => readonly Run[]): Promise<void> {
+    const { closingMergeBytes, maxRuns } = this.#context.tuning;
+    if (choose().length > 0) await Promise.all([this.#probe(), this.#manifests.refresh()]);
+    for (let runs; (runs = choose()).length > 0;) {
+      const isLong = sizeOfSegments(runs.flat()) > closingMergeBytes;
+      const isCancelled = () => this.#closing && isLong && this.#runs.length < maxRuns / 2;
+      if (isCancelled()) return;
+      const base = this.#manifests.latest.manifest;
+      const outcome = await rewrite(this.#context, this.#manifests, this.#reader, { base, runs, isCancelled });
+      if (outcome !== 'published') return;
+    }
+  }
+
+  async #noteFailure(work: Promise<void>): Promise<void> {
+    try {
+      await work;
+    } catch (error) {
+      this.#failedAt = performance.now();
+      throw error;
+    }
+  }
+}
