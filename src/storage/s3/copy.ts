@@ -32,11 +32,14 @@ export async function copyObject(
         MetadataDirective: 'REPLACE',
         ...encryption,
       });
-      if (!(await client.send(command, options)).CopyObjectResult) throw notS3('it did not confirm the copy');
+      const { CopyObjectResult: result } = await client.send(command, options);
+      if (!result?.ETag && !result?.LastModified) throw notS3('it did not confirm the copy');
     });
   } catch (error) {
     if (failureOf(error)?.status !== 400) throw error;
-    const { ContentLength: size = 0, ETag } = await headSource();
+    const { ContentLength: size = 0, ETag } = await headSource().catch((other: unknown) => {
+      throw failureOf(other)?.status === 400 ? error : other;
+    });
     if (size <= limit) throw error;
     const partSize = partSizeFor(size, Math.max(5 * MiB, Math.min(limit, 512 * MiB)));
     await Multipart.run(requester, to, signal, async (upload) => {

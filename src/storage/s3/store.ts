@@ -94,7 +94,7 @@ class S3ObjectStore implements ObjectStore {
     } catch (error) {
       // The answer to a HEAD has no body to tell a missing key from a missing bucket, or to say why it was refused.
       const status = failureOf(error)?.status ?? 0;
-      if (status >= 400 && status <= 404 && !this.#requester.bucketSeenLately) {
+      if (status === 400 || ((status === 403 || status === 404) && !this.#requester.bucketSeenLately)) {
         await ping(this.#requester, this.#prefix, signal);
       }
       if (status === 404) return null;
