@@ -86,14 +86,15 @@ export class Committer {
     if (this.#inDoubt || !poller.isFresh || head.mayBeOvertaken) await this.#catchUp();
 
     const began = performance.now();
-    const { revision, entryId: parent } = head;
-    const batch = new Batch(head.snapshot);
+    const { revision, snapshot, entryId: parent } = head;
+    const batch = new Batch(snapshot);
     const verdicts = await this.#prepare(batch);
     if (batch.saves.length > 0) await this.#parts.probe();
     // Nothing is written, so no PUT will show whether these saves were judged on the true head.
     else if (head.revision === revision && verdicts.some(({ pending }) => !pending.confirmed)) await this.#catchUp();
     if (head.revision !== revision) return this.#turns.lost(performance.now() - began);
-    if (batch.saves.length === 0) return this.#settle(verdicts, revision);
+    // On a new manifest even a refusal may turn out otherwise, if the old one's segments were gone.
+    if (batch.saves.length === 0) return this.#settle(head.snapshot === snapshot ? verdicts : [], revision);
 
     const entry = { revision: revision + 1, id: randomId(), parent, saves: batch.saves };
     const offer = { entry, overlay: batch.overlay, writes: () => batch.writes() };

@@ -1,4 +1,4 @@
-import { setImmediate } from 'node:timers/promises';
+import { TimeSlice } from '../async/time-slice.js';
 import type { LogContext } from './context.js';
 import { ALL_KEYS } from './key-order.js';
 import { segmentKey } from './layout.js';
@@ -10,8 +10,6 @@ import { SegmentBuilder } from './segment-builder.js';
 import type { SegmentReader } from './segment-reader.js';
 import type { Table } from './table.js';
 
-/** Milliseconds of work between turns of the event loop. */
-const SLICE = 6;
 /** The clock is read after this many records even if they fill no block, as when they are dropped tombstones. */
 const RECORDS_PER_STEP = 4096;
 
@@ -68,7 +66,7 @@ async function writeRun(
   // With no older run below, a tombstone has nothing left to hide.
   const keepsTombstones = runs.at(-1) !== base.runs.at(-1);
   let builder = new SegmentBuilder(tuning);
-  let sliceBegan = performance.now();
+  const slice = new TimeSlice();
   while (!merger.done) {
     let blockHasRoom = true;
     let records = 0;
@@ -85,11 +83,8 @@ async function writeRun(
       reader.remember(info, bytes);
       builder = new SegmentBuilder(tuning);
     }
-    if (performance.now() - sliceBegan > SLICE) {
-      await setImmediate();
-      if (!isWanted()) return false;
-      sliceBegan = performance.now();
-    }
+    const pause = slice.pause();
+    if (pause && !(await pause.then(isWanted))) return false;
   }
   return true;
 }

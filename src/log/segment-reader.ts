@@ -1,4 +1,5 @@
 import { andThen, type Maybe } from '../async/maybe.js';
+import { SingleFlight } from '../async/single-flight.js';
 import type { CacheManager, ManagedCache } from '../cache/cache-manager.js';
 import { CorruptDataError } from '../errors.js';
 import { readBytes } from '../storage/read.js';
@@ -25,8 +26,8 @@ export class SegmentReader {
   readonly #disk: DiskCache | undefined;
   readonly #segments: ManagedCache<string, OpenSegment>;
   readonly #blocks: ManagedCache<string, Table>;
-  readonly #opening = new Map<string, Promise<OpenSegment>>();
-  readonly #loading = new Map<string, Promise<Table>>();
+  readonly #opening = new SingleFlight<OpenSegment>();
+  readonly #loading = new SingleFlight<Table>();
 
   constructor(context: LogContext, cacheManager: CacheManager, disk: DiskCache | undefined) {
     this.#context = context;
@@ -40,7 +41,7 @@ export class SegmentReader {
   }
 
   open(info: SegmentInfo): Maybe<OpenSegment> {
-    return this.#segments.get(info.name) ?? shareLoad(this.#opening, info.name, () => this.#loadIndex(info));
+    return this.#segments.get(info.name) ?? this.#opening.run(info.name, () => this.#loadIndex(info));
   }
 
   /** For a block that no cache holds, `fetch` may supply the frame in place of a request of its own. */
@@ -57,7 +58,7 @@ export class SegmentReader {
     };
     if (whole) return decode(slice(whole, extent));
     const load = () => this.#throughDisk(info, String(block), fetch ?? (() => this.fetch(info, extent))).then(decode);
-    return shareLoad(this.#loading, piece, load);
+    return this.#loading.run(piece, load);
   }
 
   /** The newest value that the segment has for the key, as `Table.find` gives it. */
@@ -151,10 +152,4 @@ export function isWholeIntact(info: SegmentInfo, bytes: Buffer): boolean {
     if (!isIntact(key, slice(bytes, index.extentOf(block)))) return false;
   }
   return true;
-}
-
-function shareLoad<T>(loads: Map<string, Promise<T>>, key: string, load: () => Promise<T>): Promise<T> {
-  let loading = loads.get(key);
-  if (!loading) loads.set(key, (loading = load().finally(() => loads.delete(key))));
-  return loading;
 }

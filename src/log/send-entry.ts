@@ -31,8 +31,8 @@ export async function sendEntry(
       const [base, at] = [head.base, now(clock)];
       let failure: unknown;
       try {
-        // After a stall, the slot may have been free only because clean-up had emptied it.
-        if ((await store.create(key, bytes)) && manifests.isTrusted(base)) {
+        // A slot may be free only because clean-up has emptied it: if the head has passed it, or after a stall.
+        if (head.revision < entry.revision && (await store.create(key, bytes)) && manifests.isTrusted(base)) {
           head.append(entry);
           head.confirm(at);
           return true;

@@ -118,6 +118,20 @@ describe('L3: a stalled process', () => {
     expect([await saved, await world.coldRead()]).toEqual([2 + later, { counter: String(2 + later) }]);
   });
 
+  test('does not send again once its head has jumped over the slot', async () => {
+    const world = new World();
+    const [a, b] = [await world.open(), await world.open()];
+    const overtake = async () => {
+      await increment(b);
+      await compactAndCleanUp(world, b);
+      await a.refresh();
+      a.store.fail('get', { times: 1 });
+      throw new StorageError('Timed out', { reason: 'unavailable' });
+    };
+    a.store.intercept(ENTRY_PUT, overtake, { times: 1 });
+    expect([await increment(a), await world.coldRead()]).toEqual([2, { counter: '2' }]);
+  });
+
   test('reports success if it stalled only after its entry was stored', async () => {
     const world = new World();
     const [a, b] = [await world.open(), await world.open()];
