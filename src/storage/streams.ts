@@ -1,4 +1,5 @@
 import { Readable } from 'node:stream';
+import { onAbort } from './on-abort.js';
 
 /** A byte stream of what is already in memory. */
 export function streamOf(bytes: Uint8Array): Readable {
@@ -13,6 +14,5 @@ export function destroyOnAbort(stream: Readable, signal: AbortSignal | undefined
   if (!signal) return stream;
   const abort = () => stream.on('error', () => {}).destroy(signal.reason as Error);
   if (signal.aborted) return abort();
-  signal.addEventListener('abort', abort, { once: true });
-  return stream.once('close', () => signal.removeEventListener('abort', abort));
+  return stream.once('close', onAbort(signal, abort));
 }

@@ -1,3 +1,4 @@
+import { getEventListeners } from 'node:events';
 import { S3Client } from '@aws-sdk/client-s3';
 import { openObjectStore } from '../../src/storage/open.js';
 import { withPrefix } from '../../src/storage/prefixed-store.js';
@@ -30,6 +31,23 @@ describeS3('requests to S3', () => {
     const { store } = await setUp();
     for (const key of ['a', 'b', 'c']) expect(await store.head(key)).toBeNull();
     expect(store.requestCounts!()).toMatchObject({ head: 3, list: 1, get: 0 });
+  });
+
+  test('requests that share a signal put one listener on it, and all heed it', async () => {
+    const { proxy, place } = await setUp();
+    const store = await place.open({ maxConnections: 2 });
+    const controller = new AbortController();
+    const { signal } = controller;
+    await store.put('key', bytes('x'), { signal });
+    expect(getEventListeners(signal, 'abort')).toHaveLength(0);
+    const held = proxy.hold('GET');
+    const reads = Array.from({ length: 20 }, () => store.get('key', { signal }).catch((reason) => reason));
+    await held.reached;
+    expect(getEventListeners(signal, 'abort')).toHaveLength(1);
+    controller.abort('enough');
+    expect(await Promise.all(reads)).toEqual(Array(20).fill('enough'));
+    held.release();
+    expect(await textOf(store, 'key')).toBe('x');
   });
 
   test('a listing goes on past a page with nothing on it, and past folder markers', async () => {

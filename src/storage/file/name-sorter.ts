@@ -35,7 +35,10 @@ export class NameSorter {
   }
 
   async *batches(): AsyncGenerator<string[]> {
-    if (this.#runs.length === 0) return yield this.#pending.sort();
+    if (this.#runs.length === 0) {
+      yield this.#pending.sort();
+      return;
+    }
     if (this.#pending.length > 0) await this.#endRun();
     const cursors: Cursor[] = [];
     for (const blocks of this.#runs) {

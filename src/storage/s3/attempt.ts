@@ -47,6 +47,8 @@ export class Attempt {
     this.#controller.signal.throwIfAborted();
     const release = this.#release!;
     this.#release = undefined;
+    // A try that is stopped at the last moment never hands its response over.
+    this.#controller.signal.addEventListener('abort', release);
     return release;
   }
 

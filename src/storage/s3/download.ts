@@ -110,7 +110,7 @@ class Download extends Readable {
       this.#breaks = 0;
       this.#wanted = false;
       // After the last byte the body is left to end, which frees its connection for the next request.
-      if (!this.push(chunk) && this.#position < this.#end) body.pause();
+      if (!this.push(chunk) && !this.#wanted && this.#position < this.#end) body.pause();
       this.#watch();
     });
     this.#watch();

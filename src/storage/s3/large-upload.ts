@@ -12,15 +12,17 @@ import type { Requester } from './requester.js';
 import { Slots } from './slots.js';
 
 const PARTS_AT_ONCE = 10;
-const UPLOADS_AT_ONCE = 3;
 
-/** Uploads in parts. All the uploads of a store share one allowance of parts in flight, which bounds their memory. */
+/**
+ * Uploads in parts, so many of them at a time over all the uploads of a store. lib-storage reads a file only once, but
+ * keeps whole parts in memory, and those of a 1 TiB file have 105 MiB. So it gets one upload at a time, if its parts
+ * are small; the parts of the others come straight from their files.
+ */
 export class LargeUploads {
   readonly #requester: Requester;
   readonly #maxBufferedPart: number;
   readonly #parts = new Slots(PARTS_AT_ONCE);
-  /** lib-storage holds on to one more part for each upload, even one that waits. */
-  readonly #uploads = new Slots(UPLOADS_AT_ONCE);
+  #buffering = false;
 
   constructor(requester: Requester, maxBufferedPart = 5 * MiB) {
     this.#requester = requester;
@@ -29,26 +31,26 @@ export class LargeUploads {
 
   put(key: string, content: Content, signal?: AbortSignal): Promise<void> {
     const partSize = partSizeFor(content.size);
-    return Multipart.run(this.#requester, key, signal, (upload) =>
-      partSize <= this.#maxBufferedPart
-        ? this.#buffered(upload, key, content, partSize)
-        : this.#streamed(upload, content, partSize),
-    );
+    return Multipart.run(this.#requester, key, signal, (upload) => {
+      if (this.#buffering || partSize > this.#maxBufferedPart) return this.#streamed(upload, content, partSize);
+      this.#buffering = true;
+      return this.#buffered(upload, key, content, partSize).finally(() => (this.#buffering = false));
+    });
   }
 
   async #buffered(upload: Multipart, key: string, content: Content, partSize: number): Promise<void> {
-    const releases = [await this.#uploads.take(upload.signal)];
+    const releases = new Map<number, () => void>();
     const parts = this.#parts;
     // lib-storage lets a part go once it has seen a byte beyond it. Reading one byte ahead makes each read free one part.
     async function* chunks() {
       yield await content.read(0, 1);
       for (let start = 1, number = 1; start <= content.size; start += partSize, number++) {
-        releases[number] = await parts.take(upload.signal);
+        releases.set(number, await parts.take(upload.signal));
         yield await content.read(start, Math.min(partSize, content.size - start));
       }
     }
     const Body = Readable.from(chunks(), { highWaterMark: 0 });
-    const client = this.#clientFor(upload, (number) => releases[number]?.());
+    const client = this.#clientFor(upload, (number) => releases.get(number)?.());
     const params = { Bucket: this.#requester.bucket, Key: key, Body, ContentLength: content.size };
     try {
       await new Upload({ client, params, partSize, queueSize: PARTS_AT_ONCE }).done();
@@ -57,7 +59,7 @@ export class LargeUploads {
       throw error;
     } finally {
       if (!Body.closed) await new Promise((resolve) => Body.on('error', resolve).on('close', resolve).destroy());
-      for (const release of releases) release();
+      for (const release of releases.values()) release();
     }
   }
 
@@ -80,7 +82,6 @@ export class LargeUploads {
     return { config: this.#requester.client.config, send } as unknown as S3Client;
   }
 
-  /** lib-storage keeps whole parts in memory, and those of a 1 TiB file have 105 MiB. These come straight from the file. */
   async #streamed(upload: Multipart, content: Content, partSize: number): Promise<void> {
     await upload.begin();
     const parts = await upload.eachPart(

@@ -1,5 +1,4 @@
 import { randomUUID } from 'node:crypto';
-import { setMaxListeners } from 'node:events';
 import {
   AbortMultipartUploadCommand,
   CompleteMultipartUploadCommand,
@@ -9,7 +8,9 @@ import {
   UploadPartCopyCommand,
   type CompletedPart,
 } from '@aws-sdk/client-s3';
+import { eachLimited } from '../../async/each-limited.js';
 import { LimitExceededError } from '../../errors.js';
+import { onAbort } from '../on-abort.js';
 import { failureOf, notS3 } from './failure.js';
 import { payloadOf, type Content } from './payload.js';
 import type { Request, Requester } from './requester.js';
@@ -58,8 +59,7 @@ export class Multipart {
   ): Promise<void> {
     signal?.throwIfAborted();
     const upload = new Multipart(requester, key);
-    const abort = () => upload.fail(signal?.reason);
-    signal?.addEventListener('abort', abort);
+    const forget = onAbort(signal, () => upload.fail(signal?.reason));
     try {
       await work(upload);
     } catch (error) {
@@ -69,14 +69,13 @@ export class Multipart {
       if (id) await abortUpload(requester, { key, cleanUp: true }, id).catch(() => {});
       throw upload.signal.reason;
     } finally {
-      signal?.removeEventListener('abort', abort);
+      forget();
     }
   }
 
   private constructor(requester: Requester, key: string) {
     this.#requester = requester;
     this.#target = { Bucket: requester.bucket, Key: key, UploadId: undefined };
-    setMaxListeners(0, this.signal);
   }
 
   /** Aborted by the first failure, with that as its reason. */
@@ -118,14 +117,15 @@ export class Multipart {
     make: (number: number, start: number, length: number) => Promise<CompletedPart>,
   ): Promise<CompletedPart[]> {
     const parts: CompletedPart[] = [];
-    let next = 0;
-    const lane = async () => {
-      for (let index = next++; index * partSize < size && !this.signal.aborted; index = next++) {
+    await eachLimited(Array(Math.ceil(size / partSize)).keys(), lanes, async (index) => {
+      try {
         parts[index] = await make(index + 1, index * partSize, Math.min(partSize, size - index * partSize));
+      } catch (error) {
+        // Stops the other parts, which would otherwise be waited for.
+        this.fail(error);
+        throw error;
       }
-    };
-    await Promise.all(Array.from({ length: lanes }, () => lane().catch((error: unknown) => this.fail(error))));
-    this.signal.throwIfAborted();
+    });
     return parts;
   }
 

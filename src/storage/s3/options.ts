@@ -88,7 +88,7 @@ export function isEndpoint(value: unknown): boolean {
 
 /** No message repeats a value, since a secret may have been put in the wrong place. */
 export function resolveS3Options(options: S3Options = {}): S3Settings {
-  if (!isObject(options as unknown) || Array.isArray(options)) {
+  if (typeof options !== 'object' || options === null || Array.isArray(options)) {
     throw new ConfigurationError('s3 must be an object of settings, such as { region: "eu-west-1" }');
   }
   for (const [name, value] of Object.entries(options)) {

@@ -1,7 +1,7 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { S3Client, ServerSideEncryption } from '@aws-sdk/client-s3';
 import { ClosedError, RepositoryError, type StorageError } from '../../errors.js';
 import type { RequestCounts } from '../object-store.js';
+import { onAbort } from '../on-abort.js';
 import { Attempt } from './attempt.js';
 import type { Connection } from './client.js';
 import { isTransient, S3Failure, storageError, toFailure } from './failure.js';
@@ -81,7 +81,16 @@ export class Requester {
 
   async backOff(tries: number, signal?: AbortSignal): Promise<void> {
     const delay = Math.min(5000, 100 * 2 ** (tries - 1)) * (0.5 + Math.random());
-    await sleep(delay, undefined, { signal }).catch(() => signal?.throwIfAborted());
+    await new Promise<void>((resolve) => {
+      const wake = () => {
+        clearTimeout(timer);
+        forget();
+        resolve();
+      };
+      const timer = setTimeout(wake, delay);
+      const forget = onAbort(signal, wake);
+    });
+    signal?.throwIfAborted();
   }
 
   error(failure: S3Failure, { kind, key }: Request): StorageError {
@@ -115,7 +124,7 @@ export class Requester {
   async #try<T>(request: Request, work: (attempt: Attempt) => Promise<T>): Promise<T> {
     const { signal } = request;
     const attempt = new Attempt(await this.connections.take(signal));
-    const abort = () => attempt.stop(signal?.reason);
+    const forget = onAbort(signal, () => attempt.stop(signal?.reason));
     const run = async () => {
       attempt.allow(this.settings.socketTimeout);
       await this.loadCredentials();
@@ -129,10 +138,9 @@ export class Requester {
         this.checkOpen();
         this.#running.add(attempt);
       }
-      signal?.addEventListener('abort', abort);
       return await Promise.race([attempt.stopped, run()]);
     } finally {
-      signal?.removeEventListener('abort', abort);
+      forget();
       this.#running.delete(attempt);
       attempt.end();
     }

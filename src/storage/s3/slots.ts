@@ -1,3 +1,5 @@
+import { onAbort } from '../on-abort.js';
+
 /** A counting semaphore, first come first served, for things that are held beyond the end of a function. */
 export class Slots {
   #free: number;
@@ -30,15 +32,14 @@ export class Slots {
     return new Promise((resolve, reject) => {
       const grant = () => {
         this.#waiting.delete(grant);
-        signal?.removeEventListener('abort', abort);
+        forget();
         resolve();
       };
-      const abort = () => {
+      const forget = onAbort(signal, () => {
         this.#waiting.delete(grant);
         reject(signal?.reason as Error);
-      };
+      });
       this.#waiting.add(grant);
-      signal?.addEventListener('abort', abort, { once: true });
     });
   }
 }
