@@ -1,0 +1,59 @@
+import type { ObjectInfo, ObjectStore, RequestOptions } from '../../storage/object-store.js';
+import { identifierOf, keyOf } from '../identifier.js';
+import { KEYS } from './meta.js';
+
+export interface ListedRecord extends ObjectInfo {
+  id: string;
+}
+
+export interface TrashCopy extends ListedRecord {
+  run: string;
+}
+
+/** The record comes first, so that one listing finds its copies and the trash sorts as the records do. */
+export function trashKeyOf(id: string, run: string): string {
+  return `${KEYS.trash}${keyOf(id)}.${run}`;
+}
+
+export function parseTrashKey(key: string): { id: string; run: string } | undefined {
+  const [, name = '', run] = /^trash\/([^.]+)\.(\d{8}T\d{6}Z-[\da-f]{12})$/.exec(key) ?? [];
+  const id = identifierOf(name);
+  return id && run ? { id, run } : undefined;
+}
+
+/** Pages, possibly empty, of the keys right under `prefix` that name records, in order. */
+export async function* listRecords(
+  store: ObjectStore,
+  prefix: string,
+  options?: RequestOptions & { pageSize?: number },
+): AsyncGenerator<ListedRecord[]> {
+  for await (const page of store.list(prefix, options)) {
+    const records: ListedRecord[] = [];
+    for (const { key, size, lastModified } of page) {
+      const id = identifierOf(key.slice(prefix.length));
+      if (id) records.push({ id, key, size, lastModified });
+    }
+    yield records;
+    // No record sorts after `f`, and the trash does.
+    if ((page.at(-1)?.key ?? '') > `${prefix}g`) return;
+  }
+}
+
+/** Pages of the whole trash, or of one record's copies. */
+export async function* listTrash(
+  store: ObjectStore,
+  id: string | undefined,
+  options?: RequestOptions,
+): AsyncGenerator<TrashCopy[]> {
+  for await (const page of store.list(id ? trashKeyOf(id, '') : KEYS.trash, options)) {
+    yield page.flatMap((object) => {
+      const parsed = parseTrashKey(object.key);
+      return parsed ? [{ ...object, ...parsed }] : [];
+    });
+  }
+}
+
+/** The latest moment that a store's date may stand for: S3 rounds down to seconds, and file systems to a tick. */
+export function latestMeaningOf(date: number): number {
+  return date + (date % 1000 === 0 ? 1000 : 10);
+}

@@ -1,0 +1,87 @@
+import { createHash } from 'node:crypto';
+import type { ObjectStore, RequestOptions } from '../../storage/object-store.js';
+import { listRecords, listTrash } from './listings.js';
+import { deleteAll, encodeMeta, KEYS, listAll, readMeta } from './meta.js';
+
+/** A repository that keeps its binaries in a data store. */
+export interface Registration {
+  /** Names this registration. Copies of a repository share an `id`, but not this. */
+  name: string;
+  /** The repository's id. */
+  id: string;
+  url: string;
+  /** The S3 server that the repository is on, or `aws`, if that is not the data store's server. */
+  endpoint?: string;
+  /** ISO 8601, by the clock of the process that registered it. */
+  registeredAt: string;
+}
+
+export interface Applicant {
+  id: string;
+  url: string;
+  endpoint?: string;
+  /** The data store is the repository's own `datastore/` folder, so the two may be moved or copied together. */
+  beside: boolean;
+}
+
+type Stored = Applicant & { registeredAt: string };
+
+const OWN_FOLDER = /\/datastore\/?$/;
+
+/** The URL of the repository whose own data store this would be. */
+export function parentUrlOf(store: ObjectStore): string | undefined {
+  return OWN_FOLDER.test(store.url) ? store.url.replace(OWN_FOLDER, '') : undefined;
+}
+
+export function registrationNameOf({ id, url, endpoint, beside }: Applicant): string {
+  const identity = JSON.stringify(beside ? [id] : [id, url, endpoint]);
+  return createHash('sha256').update(identity).digest('hex').slice(0, 16);
+}
+
+export async function register(store: ObjectStore, applicant: Applicant): Promise<void> {
+  const key = KEYS.repositories + registrationNameOf(applicant);
+  if (await store.head(key)) return;
+  // In this order: a repository registers before it adds, so its records are never taken for somebody else's.
+  if ((await hasRecords(store)) && !(await hasRegistrations(store))) await markUnowned(store);
+  await store.put(key, encodeMeta('repository', { ...applicant, registeredAt: new Date().toISOString() }));
+}
+
+export async function listRegistrations(store: ObjectStore, options?: RequestOptions): Promise<Registration[]> {
+  const registrations: Registration[] = [];
+  for (const { key } of await listAll(store, KEYS.repositories, options)) {
+    const stored = await readMeta<Stored>(store, key, 'repository', options);
+    if (!stored) continue;
+    const { id, beside, endpoint, registeredAt } = stored;
+    const url = (beside && parentUrlOf(store)) || stored.url;
+    const name = key.slice(KEYS.repositories.length);
+    registrations.push({ name, id, url, ...(endpoint && { endpoint }), registeredAt });
+  }
+  return registrations;
+}
+
+export function removeRegistration(store: ObjectStore, { name }: Registration): Promise<void> {
+  return deleteAll(store, [KEYS.repositories + name]);
+}
+
+export async function hasRegistrations(store: ObjectStore, options?: RequestOptions): Promise<boolean> {
+  return (await listAll(store, KEYS.repositories, options)).length > 0;
+}
+
+/** Notes that the store has records which no repository may know of, so that none is taken for garbage. */
+export function markUnowned(store: ObjectStore, options?: RequestOptions): Promise<void> {
+  return store.put(KEYS.unowned, encodeMeta('unowned', { markedAt: new Date().toISOString() }), options);
+}
+
+export async function isUnowned(store: ObjectStore, options?: RequestOptions): Promise<boolean> {
+  return (await store.head(KEYS.unowned, options)) !== null;
+}
+
+export function clearUnowned(store: ObjectStore): Promise<void> {
+  return deleteAll(store, [KEYS.unowned]);
+}
+
+async function hasRecords(store: ObjectStore): Promise<boolean> {
+  for await (const page of listRecords(store, '')) if (page.length > 0) return true;
+  for await (const page of listTrash(store, undefined)) if (page.length > 0) return true;
+  return false;
+}

@@ -1,0 +1,22 @@
+export interface RecordEvent {
+  identifier: string;
+}
+
+export interface RecordFailureEvent extends RecordEvent {
+  error: Error;
+}
+
+export interface DataStoreEvents {
+  /** The backend has the record. */
+  uploadSuccess: [RecordEvent];
+  /** `uploadRetries` are used up. The record stays pending and is retried slowly. */
+  uploadFailure: [RecordFailureEvent];
+  /** The store was closed, which leaves the record staged, or the record was deleted. */
+  uploadAbort: [RecordEvent];
+  touchSuccess: [RecordEvent];
+  touchFailure: [RecordFailureEvent];
+  touchAbort: [RecordEvent];
+}
+
+/** @internal */
+export type Emit = (name: keyof DataStoreEvents, event: RecordEvent | RecordFailureEvent) => void;

@@ -1,0 +1,126 @@
+import { abortable } from '../async/abortable.js';
+import { eachLimited } from '../async/each-limited.js';
+import { CorruptDataError, RecordNotFoundError } from '../errors.js';
+import type { ObjectStore, RequestOptions } from '../storage/object-store.js';
+import { openObjectStore, type S3Options } from '../storage/open.js';
+import { deleteAll, encodeMeta, KEYS } from './backend/meta.js';
+import { parentUrlOf } from './backend/ownership.js';
+import { CachingDataStore } from './caching-data-store.js';
+import { Core } from './core.js';
+import { checkIdentifier, keyOf } from './identifier.js';
+import { Records } from './records.js';
+import type { RepositoryRecords } from './repository-records.js';
+import { mergeS3, resolveSettings, type DataStoreSettings } from './settings.js';
+
+const CONFIRMATIONS_AT_ONCE = 16;
+
+export interface RepositoryDataStoreOptions {
+  /** The repository's own `datastore/` folder. It is not closed with the data store. */
+  store: ObjectStore;
+  home: string;
+  settings?: DataStoreSettings;
+  readOnly?: boolean;
+  /** The repository's, which a shared data store's own `s3` settings overrule. */
+  s3?: S3Options;
+  /** Used unless the settings have their own. */
+  onError?: (error: Error) => void;
+  repository: { id: string; url: string };
+}
+
+/** Opens the data store of a repository and, unless it is read-only, registers the repository in it. */
+export async function openForRepository(
+  options: RepositoryDataStoreOptions,
+): Promise<{ dataStore: CachingDataStore; records: RepositoryRecords }> {
+  const { store: own, home, readOnly = false } = options;
+  const settings = await resolveSettings(options.settings ?? {}, { home, readOnly });
+  // A server or credentials of the data store's own replace the repository's client.
+  const inherited =
+    settings.s3?.endpoint || settings.s3?.credentials ? { ...options.s3, client: undefined } : options.s3;
+  settings.s3 = mergeS3(inherited, settings.s3);
+  settings.onError ??= options.onError;
+
+  const opened = settings.store || !settings.url ? undefined : await openObjectStore(settings.url, { s3: settings.s3 });
+  const store = settings.store ?? opened ?? own;
+  const sameServer = own.endpoint === store.endpoint;
+  const repository = {
+    id: options.repository.id,
+    // The store's own URL is absolute, and has one spelling.
+    url: parentUrlOf(own) ?? options.repository.url,
+    endpoint: sameServer || !own.url.startsWith('s3:') ? undefined : (own.endpoint ?? 'aws'),
+    beside: sameServer && own.url === store.url,
+  };
+  const records = new Records(await Core.open({ store, ownsStore: opened !== undefined, settings, repository }));
+  const dataStore = CachingDataStore.over(records);
+  return { dataStore, records: forRepository(records, dataStore) };
+}
+
+function forRepository(records: Records, dataStore: CachingDataStore): RepositoryRecords {
+  const { core } = records;
+  const { store, references } = core;
+  const pinOf = (id: string) => KEYS.pins + keyOf(id);
+  const pinnedIdentifier = async (reference: string) => {
+    core.checkOpen();
+    const id = references.identifierIn(reference);
+    return id && (await store.head(pinOf(id))) ? id : undefined;
+  };
+
+  return {
+    recordOf(id, length) {
+      checkIdentifier(id);
+      return records.recordOf(id, length);
+    },
+    async whenStored(ids, { signal } = {}) {
+      await abortable(Promise.all(Array.from(ids, (id) => records.whenStored(id))), signal);
+    },
+    confirmStored: (ids, options) =>
+      abortable(
+        eachLimited(new Set(ids), CONFIRMATIONS_AT_ONCE, (id) => records.confirm(id, options)),
+        options?.signal,
+      ),
+    inspect: (id, options) => inspect(core, id, options),
+    async addPinned(source, options = {}) {
+      const record = await dataStore.addRecord(source, options);
+      const { identifier: id } = record;
+      try {
+        await abortable(records.whenStored(id), options.signal);
+        await store.put(pinOf(id), encodeMeta('pin', { pinnedAt: new Date().toISOString() }), options);
+        // A process that was paused past its lease may have lost the record before the pin was there.
+        await records.confirm(id, options);
+        return record;
+      } catch (error) {
+        record.release();
+        throw error;
+      }
+    },
+    async getPinned(reference) {
+      const id = await pinnedIdentifier(reference);
+      return id ? records.get(id, false) : null;
+    },
+    async unpin(reference) {
+      core.checkWritable();
+      const id = await pinnedIdentifier(reference);
+      if (id) await deleteAll(store, [pinOf(id)]);
+      return id !== undefined;
+    },
+  };
+}
+
+async function inspect(
+  { backend, downloads }: Core,
+  id: string,
+  { verify, signal }: RequestOptions & { verify: boolean },
+): Promise<'ok' | 'missing' | 'corrupt'> {
+  checkIdentifier(id);
+  const found = await backend.find(id, { signal });
+  if (!found) return 'missing';
+  try {
+    const chunks = verify ? downloads.readUncached(id, found.size) : undefined;
+    while (chunks && !(await chunks.next()).done) signal?.throwIfAborted();
+    return 'ok';
+  } catch (error) {
+    if (error instanceof RecordNotFoundError) return 'missing';
+    if (!(error instanceof CorruptDataError)) throw error;
+    backend.markDamaged(id);
+    return 'corrupt';
+  }
+}

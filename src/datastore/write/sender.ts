@@ -1,0 +1,84 @@
+import { LRUCache } from 'lru-cache';
+import PQueue from 'p-queue';
+import { abortable } from '../../async/abortable.js';
+import type { FileSource } from '../../storage/object-store.js';
+import type { Backend } from '../backend/backend.js';
+import { keyOf } from '../identifier.js';
+import type { InUseSet } from '../in-use/in-use-set.js';
+import type { Lease } from '../in-use/lease.js';
+
+/** S3 dates objects in seconds, so a second touch within this time says nothing new. */
+const SAME_DATE = 1000;
+/** S3 dates a multipart object at its start. After an upload this long, the date is put right. */
+const LONG_UPLOAD = 60_000;
+/** A local store takes as many writes as the disk does, but each has a file open. */
+const LOCAL_WRITES = 32;
+
+export interface Parcel {
+  id: string;
+  length: number;
+  /** Called only if the backend lacks the record. */
+  body: () => Promise<Uint8Array | FileSource>;
+  /** Whether a record that is there already is dated now, as adding it again must. */
+  touch: boolean;
+}
+
+/** Makes one attempt to have a record under its live key, at a moment when collectors know that it is in use. */
+export class Sender {
+  /** A record that is older than this is touched even if that was done a moment ago. */
+  touchBefore = 0;
+  readonly #backend: Backend;
+  readonly #inUse: InUseSet;
+  readonly #lease: Lease;
+  /** Apart from the uploads, so that looking for the next records overlaps with sending these. */
+  readonly #lookups: PQueue;
+  readonly #writes: PQueue;
+  readonly #lastWritten = new LRUCache<string, number>({ max: 1000 });
+
+  constructor(backend: Backend, inUse: InUseSet, lease: Lease, concurrentUploads: number) {
+    this.#backend = backend;
+    this.#inUse = inUse;
+    this.#lease = lease;
+    const concurrency = backend.isLocal ? LOCAL_WRITES : concurrentUploads;
+    this.#lookups = new PQueue({ concurrency });
+    this.#writes = new PQueue({ concurrency });
+  }
+
+  send(parcel: Parcel, signal: AbortSignal): Promise<void> {
+    return this.#inUse.during(parcel.id, async () => {
+      const { id, length, touch } = parcel;
+      const backend = this.#backend;
+      // An answer that was given before the lease opened proves nothing; the touch or the upload then does.
+      const covered = this.#lease.isOpen;
+      const [found] = await Promise.all([
+        this.#lookups.add(() => backend.head(id, { signal }), { signal }),
+        abortable(this.#lease.cover({ adding: true }), signal),
+      ]);
+      const intact = found?.size === length && !backend.isDamaged(id);
+      if (intact && (!touch || (covered && this.#isFresh(id, found.lastModified)))) return;
+      await this.#writes.add(async () => (intact && (await this.#touch(id, signal))) || this.#put(parcel, signal), {
+        signal,
+      });
+      this.#lastWritten.set(id, performance.now());
+      backend.forget(id);
+      backend.rememberLength(id, length);
+    });
+  }
+
+  #isFresh(id: string, lastModified: number): boolean {
+    const age = performance.now() - (this.#lastWritten.get(id) ?? -Infinity);
+    return !this.#backend.isLocal && age < SAME_DATE && lastModified >= this.touchBefore;
+  }
+
+  #touch(id: string, signal: AbortSignal): Promise<boolean> {
+    return this.#backend.store.copy(keyOf(id), keyOf(id), { signal });
+  }
+
+  async #put({ id, length, body }: Parcel, signal: AbortSignal): Promise<void> {
+    const content = await body();
+    const began = performance.now();
+    await this.#backend.store.put(keyOf(id), content, { signal });
+    this.#backend.counts.bytesUploaded += length;
+    if (performance.now() - began > LONG_UPLOAD) await this.#touch(id, signal);
+  }
+}

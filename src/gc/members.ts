@@ -1,0 +1,73 @@
+import { CacheManager } from '../cache/cache-manager.js';
+import type { Registration } from '../datastore/backend/ownership.js';
+import { asError } from '../datastore/background.js';
+import { CachingDataStore } from '../datastore/caching-data-store.js';
+import { CollectionRefusedError, RepositoryNotFoundError } from '../errors.js';
+import { CommitLog } from '../log/commit-log.js';
+import type { RepositoryInternals } from '../repository/internals.js';
+import type { ObjectStore } from '../storage/object-store.js';
+import { openObjectStore } from '../storage/open.js';
+import { withPrefix } from '../storage/prefixed-store.js';
+import type { Target } from './target.js';
+
+/** A repository that keeps binaries in the data store, open as far as a collector needs it. */
+export interface Member {
+  url: string;
+  log: CommitLog;
+  /** Its `nodes/` folder. */
+  nodes: ObjectStore;
+  close(): Promise<void>;
+}
+
+/** One that the caller has open, and will close. */
+export function borrow({ store, log }: RepositoryInternals): Member {
+  return { url: store.url, log, nodes: withPrefix(store, 'nodes/'), close: async () => {} };
+}
+
+export function registrationOf({ dataStore }: RepositoryInternals): string | undefined {
+  return CachingDataStore.recordsOf(dataStore)?.core.registration;
+}
+
+/** Rejects with RepositoryNotFoundError if the repository is not at its URL any more. It never creates one. */
+export async function openMember(target: Target, registration: Registration, readOnly: boolean): Promise<Member> {
+  const { url, id } = registration;
+  const store = await openStore(target, registration);
+  const nodes = withPrefix(store, 'nodes/');
+  let log: CommitLog | undefined;
+  const close = async () => {
+    await log?.close();
+    await store.close();
+  };
+  try {
+    const onError = target.records.core.background.report;
+    log = await CommitLog.open({ store: nodes, cacheManager: new CacheManager(), create: false, readOnly, onError });
+    if (log.id !== id) throw new RepositoryNotFoundError(`Another repository is at ${url} now`);
+    return { url, log, nodes, close };
+  } catch (error) {
+    await close();
+    throw error;
+  }
+}
+
+export function unreadable({ url, name }: Pick<Registration, 'url'> & { name?: string }, cause: unknown): Error {
+  const remedy = name ? `if it is gone for good, deregister ${name}` : 'nothing more is deleted';
+  return new CollectionRefusedError(
+    `The repository at ${url} keeps binaries in this data store and cannot be read; ${remedy}. ${asError(cause).message}`,
+    { cause },
+  );
+}
+
+/** Credentials go only to servers that this process was set up for, never to one that the bucket names. */
+async function openStore({ records, repository }: Target, { url, endpoint }: Registration): Promise<ObjectStore> {
+  if (!url.startsWith('s3:')) {
+    if (url.startsWith('file:')) return openObjectStore(url);
+    throw new CollectionRefusedError('It is in storage of its own; open it and pass it in `repositories`');
+  }
+  const server = endpoint ?? records.core.store.endpoint ?? 'aws';
+  for (const s3 of repository ? [records.core.s3, repository.s3] : [records.core.s3]) {
+    const store = await openObjectStore(url, { s3 });
+    if ((store.endpoint ?? 'aws') === server) return store;
+    await store.close();
+  }
+  throw new CollectionRefusedError(`It is on the server ${server}; open it and pass it in \`repositories\``);
+}

@@ -1,0 +1,62 @@
+import { MAX_DEADLINE } from '../datastore/sweep/runs.js';
+import { DEFAULT_TRASH_AGE } from '../datastore/sweep/sweep.js';
+import type { CollectedRecord, CollectionCounts } from '../datastore/sweep/types.js';
+import { ConfigurationError } from '../errors.js';
+import { internalsOf } from '../repository/internals.js';
+import type { Repository } from '../repository/repository.js';
+import { abortSignal, callback, flag, parseOptions, type Parser } from '../settings/options.js';
+import { parseDuration, type Duration } from '../settings/units.js';
+
+export interface CollectionProgress extends CollectionCounts {
+  phase: 'mark' | 'sweep' | 'clean-up';
+}
+
+export interface CollectionOptions {
+  /** Counts what would be done, and writes nothing. */
+  dryRun?: boolean;
+  /** Younger records are spared. 24 h by default. */
+  minAge?: Duration;
+  /** How long a record stays in the trash. 7 days by default. */
+  trashAge?: Duration;
+  /** After this long the run deletes nothing more, and rejects. 12 h by default and at most. */
+  deadline?: Duration;
+  /** Open repositories that share the data store and that the collector could not open by their URLs. */
+  repositories?: readonly Repository[];
+  /** Stops the run cleanly. It then resolves, with the outcome `stopped`. */
+  signal?: AbortSignal;
+  onProgress?: (progress: CollectionProgress) => void;
+  /** Told of each record that is trashed, restored or purged, or in a dry run would be. */
+  onRecord?: (record: CollectedRecord) => void;
+}
+
+/** A bare 24 or 7 can only have been meant as hours or days, and as milliseconds would delete at once. */
+function age(unit: string): Parser<number> {
+  return (value, setting) => {
+    if (typeof value !== 'number' || value <= 0 || value >= 100) return parseDuration(value, setting);
+    throw new ConfigurationError(`${setting}: ${value} would mean milliseconds; write a unit, as in "${value}${unit}"`);
+  };
+}
+
+const PARSERS = {
+  dryRun: flag,
+  minAge: age('h'),
+  trashAge: age('d'),
+  deadline: (value: unknown, setting: string) => {
+    const deadline = age('h')(value, setting);
+    if (deadline > 0 && deadline <= MAX_DEADLINE) return deadline;
+    throw new ConfigurationError(`${setting}: expected more than 0 and at most 12h`);
+  },
+  repositories: (value: unknown, setting: string) => {
+    if (Array.isArray(value)) return (value as Repository[]).map(internalsOf);
+    throw new ConfigurationError(`${setting}: expected an array of open repositories`);
+  },
+  signal: abortSignal,
+  onProgress: callback<(progress: CollectionProgress) => void>(),
+  onRecord: callback<(record: CollectedRecord) => void>(),
+};
+
+/** @internal */
+export function resolveOptions(options: CollectionOptions) {
+  const defaults = { dryRun: false, minAge: 24 * 3_600_000, trashAge: DEFAULT_TRASH_AGE, deadline: MAX_DEADLINE };
+  return { ...defaults, ...parseOptions(options, PARSERS) };
+}

@@ -1,0 +1,84 @@
+import {
+  clearUnowned,
+  isUnowned,
+  listRegistrations,
+  removeRegistration,
+  type Registration,
+} from '../datastore/backend/ownership.js';
+import { InvalidArgumentError, RepositoryNotFoundError } from '../errors.js';
+import { flag, parseOptions } from '../settings/options.js';
+import { openMember } from './members.js';
+import { resolveTarget, type CollectionTarget, type Target } from './target.js';
+
+export interface DataStoreOwners {
+  /** The data store's. */
+  url: string;
+  /** `current` is true for the repository that was asked. */
+  repositories: (Registration & { current: boolean })[];
+  /** Whether collections are refused because some records were not added through a repository. */
+  needsAdoption: boolean;
+}
+
+/** Who keeps records in the data store. */
+export async function listRepositories(target: CollectionTarget): Promise<DataStoreOwners> {
+  const { store, registration } = resolveTarget(target).records.core;
+  const [registrations, needsAdoption] = await Promise.all([listRegistrations(store), isUnowned(store)]);
+  const repositories = registrations.map((each) => ({ ...each, current: each.name === registration }));
+  return { url: store.url, repositories, needsAdoption };
+}
+
+/**
+ * Declares that every record which no registered repository refers to is garbage, whoever wrote it. It lasts until a
+ * stand-alone data store next writes there. `false` if there was nothing to adopt.
+ */
+export async function adoptDataStore(target: CollectionTarget): Promise<boolean> {
+  const { core } = resolveTarget(target).records;
+  core.checkWritable();
+  if (!(await isUnowned(core.store))) return false;
+  await clearUnowned(core.store);
+  return true;
+}
+
+/**
+ * Takes a repository off the data store's list, which makes garbage of the binaries that it alone refers to. `which` is
+ * a registration's name or URL, or the repository's id. One that can still be opened is refused without `force`.
+ */
+export async function deregisterRepository(
+  target: CollectionTarget,
+  which: string,
+  options: { force?: boolean } = {},
+): Promise<Registration> {
+  const resolved = resolveTarget(target);
+  const { core } = resolved.records;
+  const { force } = parseOptions(options, { force: flag });
+  core.checkWritable();
+  const all = await listRegistrations(core.store);
+  const wanted = String(which).replace(/\/+$/, '');
+  const [registration, ...others] = all.filter(({ name, url, id }) => [name, url, id].includes(wanted));
+  const names = (some: Registration[]) => some.map(({ name, url }) => `${name} (${url})`).join(', ') || 'none';
+  if (!registration) {
+    throw new RepositoryNotFoundError(
+      `No such repository is registered in ${core.store.url}; there are: ${names(all)}`,
+    );
+  }
+  if (others.length > 0) {
+    throw new InvalidArgumentError(`Several registrations match; name one of ${names([registration, ...others])}`);
+  }
+  if (registration.name === core.registration) {
+    throw new InvalidArgumentError('A repository cannot deregister itself; do it through another, or the data store');
+  }
+  if (!force && (await canOpen(resolved, registration))) {
+    throw new InvalidArgumentError(
+      `The repository at ${registration.url} still exists and would lose its binaries; delete it first, or use force`,
+    );
+  }
+  await removeRegistration(core.store, registration);
+  return registration;
+}
+
+async function canOpen(target: Target, registration: Registration): Promise<boolean> {
+  // Why it cannot be opened does not matter: the operator says that it is gone for good.
+  const member = await openMember(target, registration, true).catch(() => undefined);
+  await member?.close();
+  return member !== undefined;
+}

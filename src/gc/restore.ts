@@ -1,0 +1,57 @@
+import { inventory } from '../datastore/sweep/inventory.js';
+import { Mover } from '../datastore/sweep/mover.js';
+import { Runs } from '../datastore/sweep/runs.js';
+import { Tally } from '../datastore/sweep/tally.js';
+import type { CollectedRecord } from '../datastore/sweep/types.js';
+import { abortSignal, callback, flag, parseOptions } from '../settings/options.js';
+import { resolveTarget, type CollectionTarget } from './target.js';
+
+export interface RestoreOptions {
+  /** Counts what would be restored, and writes nothing. */
+  dryRun?: boolean;
+  /** Stops the work cleanly. It then resolves, with the outcome `stopped`. */
+  signal?: AbortSignal;
+  /** Told of each record that is restored. */
+  onRecord?: (record: CollectedRecord) => void;
+}
+
+export interface RestoreReport {
+  dryRun: boolean;
+  outcome: 'complete' | 'incomplete' | 'stopped';
+  restored: number;
+  restoredBytes: number;
+  /** Objects that could not be copied or deleted. */
+  failed: number;
+  /** The messages of the first few failures. */
+  errors: string[];
+}
+
+/**
+ * Moves every record in the trash back to its live key. Those that are still garbage go again once they have reached
+ * `minAge` anew. The copies of a run that has not ended stay as well, since that run may yet delete the live keys.
+ */
+export async function restoreTrash(target: CollectionTarget, options: RestoreOptions = {}): Promise<RestoreReport> {
+  const { records } = resolveTarget(target);
+  const parsers = { dryRun: flag, signal: abortSignal, onRecord: callback<(record: CollectedRecord) => void>() };
+  const { dryRun = false, signal, onRecord } = parseOptions(options, parsers);
+  if (!dryRun) records.core.checkWritable();
+  const { store } = records.core;
+  const tally = new Tally(onRecord);
+  const mover = new Mover(records, tally, { dryRun, signal, checkDeadline: () => records.core.checkOpen() });
+
+  let stopped = false;
+  try {
+    // Read first: a live key that is seen after its run has ended is safe from that run.
+    const runs = await Runs.read(store, { signal });
+    for await (const stocks of inventory(store, [], signal)) {
+      const live = await mover.restore(stocks.filter(({ copies }) => copies.length > 0));
+      await mover.discard(live.flatMap(({ copies }) => copies).filter(({ run }) => runs.hasEnded(run)));
+    }
+  } catch (error) {
+    if (!signal?.aborted) throw error;
+    stopped = true;
+  }
+  const { restored, restoredBytes, failed } = tally.counts;
+  const outcome = stopped ? 'stopped' : failed > 0 ? 'incomplete' : 'complete';
+  return { dryRun, outcome, restored, restoredBytes, failed, errors: tally.errors.map(({ message }) => message) };
+}
