@@ -111,7 +111,7 @@ export class Committer {
         revision,
       );
     }
-    this.#turns.won();
+    this.#turns.won(performance.now() - began);
     compactor.committed();
     this.#settle(verdicts, entry.revision);
   }

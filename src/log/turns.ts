@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { ObjectStore } from '../storage/object-store.js';
 import type { LogContext } from './context.js';
 import type { Head } from './head.js';
 import { digits, MARKERS } from './layout.js';
@@ -9,7 +10,7 @@ const MAX_LOSSES = 2;
 /** A writer that knows of no other looks for markers at most once in this many commits, since listings are billed. */
 const COMMITS_PER_LOOK = 4;
 const MAX_PATIENCE = 30_000;
-const MARKER = /^waiting\/\d{15}-(\d+)-[0-9a-f]{24}$/;
+const MARKER = /^waiting\/(\d{15})-(\d+)-[0-9a-f]{24}$/;
 
 /**
  * Keeps a busy winner from starving the other writers. One that keeps losing leaves a marker, the markers form a queue,
@@ -19,7 +20,7 @@ export class Turns {
   readonly #context: LogContext;
   readonly #head: Head;
   #losses = 0;
-  /** How long the last lost attempt took, which is what others must leave room for. */
+  /** How long the last attempt took, which is what others must leave room for. */
   #attemptTime = 0;
   /** The revision at which this writer began to wait: its place in the queue. */
   #ticket: number | undefined;
@@ -27,6 +28,7 @@ export class Turns {
   /** Others' markers in order, as last seen. */
   #waiting: string[] = [];
   #turnBegan = performance.now();
+  #upUntil = 0;
   #commitsSinceLook = 0;
   #background: Promise<unknown> = Promise.resolve();
   #linger: NodeJS.Timeout | undefined;
@@ -39,6 +41,8 @@ export class Turns {
   /** A promise if this writer should wait before its next attempt. */
   wait(): Promise<void> | undefined {
     clearTimeout(this.#linger);
+    // A writer whose turn has come need not queue again until it loses.
+    if (this.#marker && performance.now() < this.#upUntil) return undefined;
     const isTurnOver = this.#waiting.length > 0 && this.#turnAge >= this.#turnLength;
     if (this.#losses < MAX_LOSSES && !isTurnOver) return undefined;
     return this.#queueUp().catch((error: unknown) => {
@@ -49,10 +53,12 @@ export class Turns {
 
   lost(attemptTime: number): void {
     this.#losses++;
+    this.#upUntil = 0;
     this.#attemptTime = attemptTime;
   }
 
-  won(): void {
+  won(attemptTime: number): void {
+    this.#attemptTime = attemptTime;
     this.#losses = 0;
     this.#ticket = undefined;
     if (this.#marker) {
@@ -96,28 +102,34 @@ export class Turns {
   }
 
   async #queueUp(): Promise<void> {
-    const { store, tuning } = this.#context;
+    const { store } = this.#context;
+    const head = this.#head;
     let front = { key: '', since: 0 };
-    for (let round = 0; ; round++) {
+    let moved = { revision: head.revision, at: performance.now() };
+    for (;;) {
       if (!this.#marker) await this.#placeMarker();
-      const before = this.#head.revision;
-      const [markers] = await Promise.all([this.#list(), this.#head.catchUp()]);
+      const [markers] = await Promise.all([this.#list(), head.catchUp()]);
       this.#waiting = markers.filter((key) => key !== this.#marker);
       // Someone lost patience with this writer. It keeps its ticket.
       if (markers.length === this.#waiting.length) this.#marker = undefined;
       const [first] = markers;
       if (first === undefined) return;
-      if (first !== front.key) front = { key: first, since: performance.now() };
-      const overdue = (performance.now() - front.since) / Math.min(MAX_PATIENCE, Number(MARKER.exec(first)?.[1]));
+      const now = performance.now();
+      if (first !== front.key) front = { key: first, since: now };
+      if (head.revision !== moved.revision) moved = { revision: head.revision, at: now };
+      const overdue = (now - front.since) / Math.min(MAX_PATIENCE, parseMarker(first).patience);
+
       if (first === this.#marker) {
-        // Until the winner has seen the marker and stopped, a PUT would only be lost.
-        if (this.#head.revision === before || overdue > 0.5) return;
-      } else if (overdue > 1) {
-        const [failure] = await store.delete([first]);
-        if (failure) throw failure.error;
-        continue;
-      }
-      await sleep(Math.min(tuning.turnLength / 10, 2 + round));
+        // A PUT would only be lost until the winner has stopped. It shows that by queueing up, or by its silence.
+        const hasYielded = this.#waiting.some((key) => parseMarker(key).ticket >= head.revision);
+        const isQuiet = now - moved.at >= Math.min(this.#attemptTime, this.#turnLength);
+        if (hasYielded || isQuiet || overdue > 0.5) {
+          this.#upUntil = now + this.#turnLength;
+          return;
+        }
+        await sleep(this.#turnLength / 10);
+      } else if (overdue > 1) await remove(store, first);
+      else await sleep(this.#turnLength / 2);
     }
   }
 
@@ -145,14 +157,20 @@ export class Turns {
   #withdraw(): void {
     const marker = this.#marker;
     this.#marker = undefined;
-    if (!marker) return;
-    this.#inBackground(async () => {
-      const [failure] = await this.#context.store.delete([marker]);
-      if (failure) throw failure.error;
-    });
+    if (marker) this.#inBackground(() => remove(this.#context.store, marker));
   }
 
   #inBackground(work: () => Promise<void>): void {
     this.#background = this.#background.then(work).catch(this.#context.onError);
   }
+}
+
+function parseMarker(key: string): { ticket: number; patience: number } {
+  const [, ticket, patience] = MARKER.exec(key) ?? [];
+  return { ticket: Number(ticket), patience: Number(patience) };
+}
+
+async function remove(store: ObjectStore, marker: string): Promise<void> {
+  const [failure] = await store.delete([marker]);
+  if (failure) throw failure.error;
 }
