@@ -1,0 +1,6 @@
+/** A result that comes without a promise where memory has it, so that warm reads need not wait for a tick. */
+export type Maybe<T> = T | Promise<T>;
+
+export function andThen<T, R>(value: Maybe<T>, next: (value: T) => Maybe<R>): Maybe<R> {
+  return value instanceof Promise ? value.then(next) : next(value);
+}

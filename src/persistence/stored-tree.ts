@@ -1,0 +1,136 @@
+import { andThen, type Maybe } from '../async/maybe.js';
+import type { Entry, Reader, ScanOptions, Transaction } from '../log/types.js';
+import type { NodeId } from '../model/identifier.js';
+import type { Name } from '../model/name.js';
+import type { BundleCache } from './bundle-cache.js';
+import type { Bundle, ChildEntry, Mark } from './bundle.js';
+import * as keys from './keys.js';
+import { firstOf, type Tree } from './tree.js';
+
+export interface Referrer {
+  readonly id: NodeId;
+  readonly propertyName: Name;
+}
+
+export interface TreeSource {
+  readonly cache: BundleCache;
+  decode(id: NodeId, bytes: Uint8Array): Maybe<Bundle>;
+}
+
+export function textOf(bytes: Uint8Array): string {
+  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString();
+}
+
+/** The saved nodes that a snapshot or a transaction of the log shows. */
+export class StoredTree implements Tree {
+  readonly reader: Reader;
+  readonly revision: number;
+  readonly #transaction: Transaction | undefined;
+  readonly #source: TreeSource;
+
+  constructor(reader: Reader | Transaction, source: TreeSource) {
+    this.reader = reader;
+    this.revision = reader.revision;
+    this.#transaction = 'isOverridden' in reader && reader.ordinal > 0 ? reader : undefined;
+    this.#source = source;
+  }
+
+  /** Whether an earlier save of the same commit wrote to that group of keys. */
+  isOverridden(group: string): boolean {
+    return this.#transaction?.isOverridden(group) ?? false;
+  }
+
+  bundle(id: NodeId): Maybe<Bundle | undefined> {
+    if (this.#transaction?.isOverridden(keys.bundleKey(id))) return this.#load(id);
+    const { cache } = this.#source;
+    const cached = cache.bundle(id, this.revision);
+    if (cached !== undefined) return cached ?? undefined;
+    return andThen(this.#load(id), (bundle) => {
+      cache.putBundle(id, bundle, this.revision);
+      return bundle;
+    });
+  }
+
+  #load(id: NodeId): Maybe<Bundle | undefined> {
+    return andThen(this.reader.get(keys.bundleKey(id)), (bytes) => bytes && this.#source.decode(id, bytes));
+  }
+
+  /** For identifiers that are asked about once, and would only crowd the caches. */
+  exists(id: NodeId): Maybe<boolean> {
+    return andThen(this.reader.get(keys.bundleKey(id)), (bytes) => bytes !== undefined);
+  }
+
+  siblings(parentId: NodeId, name: Name): Maybe<readonly ChildEntry[]> {
+    const group = keys.siblingsGroup(parentId, name);
+    const cache = this.isOverridden(group) ? undefined : this.#source.cache;
+    return (
+      cache?.siblings(group, this.revision) ??
+      andThen(this.reader.getGroup(group), (found) => {
+        const entries = found.map(([key, value]) => ({ id: textOf(value), name, position: key.slice(group.length) }));
+        if (entries.length > 0) cache?.putSiblings(group, entries, this.revision);
+        return entries;
+      })
+    );
+  }
+
+  children(parentId: NodeId, options: ScanOptions = {}): AsyncIterable<readonly ChildEntry[]> {
+    return this.#scan(keys.childrenPrefix(parentId), options, (position, value) => {
+      const text = textOf(value);
+      return { id: text.slice(0, keys.ID_LENGTH), name: text.slice(keys.ID_LENGTH), position };
+    });
+  }
+
+  isPositionTaken(parentId: NodeId, position: string): Maybe<NodeId | undefined> {
+    const entry = this.reader.get(keys.childrenPrefix(parentId) + position);
+    return andThen(entry, (bytes) => bytes && textOf(bytes).slice(0, keys.ID_LENGTH));
+  }
+
+  /** In the order of their identifiers. `after` is an identifier. */
+  nodeIds(options?: ScanOptions): AsyncIterable<readonly NodeId[]> {
+    return this.#scan(keys.BUNDLES, options, (id) => id);
+  }
+
+  /** As `nodeIds`, and past the cache. */
+  async *bundles(options?: ScanOptions): AsyncIterable<readonly Bundle[]> {
+    for await (const page of this.#scan(keys.BUNDLES, options, (id, bytes): Entry => [id, bytes])) {
+      const bundles: Bundle[] = [];
+      for (const [id, bytes] of page) bundles.push(await this.#source.decode(id, bytes));
+      yield bundles;
+    }
+  }
+
+  referrers(targetId: NodeId, weak: boolean): AsyncIterable<readonly Referrer[]> {
+    return this.#scan(keys.referrersGroup(targetId, weak), {}, (rest) => ({
+      id: rest.slice(0, keys.ID_LENGTH),
+      propertyName: rest.slice(keys.ID_LENGTH),
+    }));
+  }
+
+  holders(recordId: string, options?: ScanOptions): AsyncIterable<readonly NodeId[]> {
+    return this.#scan(keys.holdersGroup(recordId), options, (id) => id);
+  }
+
+  async isHeld(recordId: string): Promise<boolean> {
+    return (await firstOf(this.holders(recordId, { limit: 1 }))) !== undefined;
+  }
+
+  marked(mark: Mark): AsyncIterable<readonly NodeId[]> {
+    return this.#scan(keys.markedGroup(mark), {}, (id) => id);
+  }
+
+  system(name: string): Maybe<Uint8Array | undefined> {
+    return this.reader.get(keys.systemKey(name));
+  }
+
+  /** The system entries whose names start with `prefix`, each with the rest of its name. */
+  systemEntries(prefix: string): AsyncIterable<readonly Entry[]> {
+    return this.#scan(keys.systemKey(prefix), {}, (rest, value) => [rest, value]);
+  }
+
+  async *#scan<T>(prefix: string, options: ScanOptions = {}, read: (rest: string, value: Uint8Array) => T) {
+    const after = options.after === undefined ? undefined : prefix + options.after;
+    for await (const page of this.reader.scan(prefix, { ...options, after })) {
+      yield page.map(([key, value]) => read(key.slice(prefix.length), value));
+    }
+  }
+}
