@@ -1,0 +1,43 @@
+import { AccessDeniedError } from '../../errors.js';
+import { quote } from '../../model/quote.js';
+import type { Lineage } from '../../persistence/lineage.js';
+import { Action } from '../actions.js';
+import type { Guard, Refusal } from '../guard.js';
+import type { View } from '../view.js';
+import { privilegeBits } from './evaluation.js';
+import { Bit, privilegesIn } from './privileges.js';
+
+const NEEDED: readonly (readonly [actions: number, bits: number])[] = [
+  [Action.setProperty | Action.setUnversionedProperty, Bit.modifyProperties],
+  [Action.addChild | Action.reorderChildren, Bit.addChildNodes],
+  [Action.removeChild | Action.reorderChildren | Action.dissolve, Bit.removeChildNodes],
+  [Action.detach, Bit.removeNode],
+  [Action.changeTypes, Bit.nodeTypeManagement],
+  [Action.changeAccess, Bit.modifyAccessControl],
+  [Action.changeRetention, Bit.retentionManagement],
+  [Action.lockOrUnlock, Bit.lockManagement],
+  [Action.checkInOrOut | Action.editHistory, Bit.versionManagement],
+];
+
+function refusalFor({ subject }: View, lineage: Lineage, needed: number): Refusal | undefined {
+  const missing = needed & ~privilegeBits(subject, lineage);
+  if (missing === 0) return undefined;
+  const names = privilegesIn(missing).map(({ name }) => name);
+  return { error: AccessDeniedError, reason: `does not grant ${names.join(', ')} to ${quote(subject.userId)}` };
+}
+
+export const accessGuard: Guard = (view, lineage, actions) => {
+  if (view.subject.isAdministrator) return undefined;
+  const needed = NEEDED.reduce((bits, [these, need]) => (actions & these ? bits | need : bits), 0);
+  return refusalFor(view, lineage, needed);
+};
+
+/** For reading what takes more than `jcr:read`. */
+export async function requirePrivilege(view: View, lineage: Lineage, bit: number): Promise<void> {
+  const refusal = refusalFor(view, lineage, bit);
+  if (refusal) throw await view.error(refusal.error, lineage[0].id, refusal.reason);
+}
+
+export function requireAdministrator({ subject }: View, what: string): void {
+  if (!subject.isAdministrator) throw new AccessDeniedError(`Only an administrator may ${what}`);
+}

@@ -1,0 +1,135 @@
+import { randomUUID } from 'node:crypto';
+import { InvalidArgumentError, LockError } from '../../errors.js';
+import type { NodeId } from '../../model/identifier.js';
+import { quote } from '../../model/quote.js';
+import { eachOf } from '../../persistence/tree.js';
+import { Action } from '../actions.js';
+import { commitOnNode } from '../commit-on-node.js';
+import { ALL_GUARDS } from '../guards.js';
+import { markOf, readMark } from '../marks.js';
+import type { SessionCore } from '../session-core.js';
+import type { View } from '../view.js';
+import { coveringLock, liveLockOf, type LockState } from './lock-state.js';
+import { Lock } from './lock.js';
+
+/** Locks are commits, so they take effect at once, need no save, and hold in every process. */
+export class LockManager {
+  readonly #core: SessionCore;
+
+  /** @internal */
+  constructor(core: SessionCore) {
+    this.#core = core;
+  }
+
+  /**
+   * `timeoutHint` is in seconds, as in JCR. A session-scoped lock ends with its session or its process; an
+   * open-scoped one belongs to whichever session has its token.
+   */
+  async lock(absPath: string, isDeep = false, isSessionScoped = false, timeoutHint = Infinity, ownerInfo?: string) {
+    const core = this.#core;
+    const seconds = Number(timeoutHint ?? Infinity);
+    if (!(seconds > 0)) throw new InvalidArgumentError('A time-out is a number of seconds above 0, or Infinity');
+    if (typeof isDeep !== 'boolean' || typeof isSessionScoped !== 'boolean' || typeof (ownerInfo ?? '') !== 'string') {
+      throw new InvalidArgumentError('lock takes a path, two booleans, a time-out in seconds and a name for its owner');
+    }
+    const timeout = seconds < 2 ** 40 ? Math.ceil(seconds * 1000) : undefined;
+    const token = randomUUID();
+    const taken = await commitOnNode(core, absPath, { clean: 'subtree' }, async (editor, lineage, system) => {
+      const { view } = editor;
+      const [node] = lineage;
+      const refuse = async (reason: string) => Promise.reject(await view.error(LockError, node.id, reason));
+      await editor.guard(lineage, Action.lockOrUnlock, ALL_GUARDS);
+      if (!view.typeOf(node).includes('mix:lockable')) await refuse('cannot be locked; add mix:lockable to it');
+      if (await coveringLock(view, lineage)) await refuse('is locked already');
+      if (isDeep && (await hasLockBelow(view, node.id))) await refuse('has a locked node below it');
+      const state: LockState = {
+        token,
+        owner: ownerInfo?.toWellFormed() ?? core.identity.userId,
+        deep: isDeep,
+        timeout,
+        expires: timeout === undefined ? undefined : Date.now() + timeout,
+        lease: isSessionScoped ? await core.internals.lockLease.take(view.saved, system) : undefined,
+      };
+      view.space.setProperty(node, ':lock', markOf([state]));
+      return { state, id: node.id, lock: new Lock(core, view, node.id, state) };
+    });
+    core.lockTokens.add(token);
+    if (taken.state.lease !== undefined && core.mode === 'live' && core.isLive) {
+      core.sessionLocks.set(token, taken.id);
+      core.internals.lockLease.hold(token, taken.state.lease);
+    }
+    return taken.lock;
+  }
+
+  async unlock(absPath: string): Promise<void> {
+    const core = this.#core;
+    const token = await commitOnNode(core, absPath, { clean: 'subtree' }, async (editor, lineage) => {
+      const { view } = editor;
+      const [node] = lineage;
+      await editor.guard(lineage, Action.lockOrUnlock, ALL_GUARDS);
+      const lock = await liveLockOf(view, node);
+      if (!lock) throw await view.error(LockError, node.id, 'holds no lock');
+      if (!view.lockTokens.has(lock.token))
+        throw await view.error(LockError, node.id, `is locked by ${quote(lock.owner)}`);
+      view.space.setProperty(node, ':lock', undefined);
+      return lock.token;
+    });
+    core.lockTokens.delete(token);
+    if (core.sessionLocks.delete(token)) core.internals.lockLease.release(token);
+  }
+
+  /** The lock that covers the node. */
+  async getLock(absPath: string): Promise<Lock> {
+    const view = await this.#core.view();
+    const found = await coveringLock(view, await view.lineageAt(absPath));
+    if (found) return new Lock(this.#core, view, found.holder.id, found.lock);
+    throw new LockError(`${quote(absPath)} is not locked`, { path: absPath });
+  }
+
+  async holdsLock(absPath: string): Promise<boolean> {
+    const view = await this.#core.view();
+    return (await liveLockOf(view, await view.nodeAt(absPath))) !== undefined;
+  }
+
+  async isLocked(absPath: string): Promise<boolean> {
+    return (await this.#core.facade.session.getNode(absPath)).isLocked();
+  }
+
+  /** Those of open-scoped locks. */
+  getLockTokens(): string[] {
+    return [...this.#core.lockTokens].filter((token) => !this.#core.sessionLocks.has(token));
+  }
+
+  addLockToken(lockToken: string): void {
+    this.#core.checkLive();
+    if (typeof lockToken !== 'string') throw new LockError(`${quote(lockToken)} is not a lock token`);
+    this.#core.lockTokens.add(lockToken);
+  }
+
+  removeLockToken(lockToken: string): void {
+    if (!this.getLockTokens().includes(lockToken)) throw new LockError('This session does not have that lock token');
+    this.#core.lockTokens.delete(lockToken);
+  }
+}
+
+async function hasLockBelow(view: View, id: NodeId): Promise<boolean> {
+  for await (const lockedId of eachOf(view.saved.marked(':lock'))) {
+    const locked = (await view.hierarchy.isAncestor(view.saved, id, lockedId)) && (await view.saved.bundle(lockedId));
+    if (locked && (await liveLockOf(view, locked))) return true;
+  }
+  return false;
+}
+
+/** At logout. No guard has a say: the locks end because their session does. */
+export async function releaseSessionLocks(core: SessionCore): Promise<void> {
+  const locks = [...core.sessionLocks];
+  if (locks.length === 0) return;
+  for (const [token] of locks) core.internals.lockLease.release(token);
+  await core.commitNow(async ({ view }) => {
+    for (const [token, id] of locks) {
+      const node = await view.saved.bundle(id);
+      if (node && readMark<LockState>(node, ':lock')[0]?.token === token)
+        view.space.setProperty(node, ':lock', undefined);
+    }
+  });
+}

@@ -1,0 +1,81 @@
+import type { CacheManager } from '../cache/cache-manager.js';
+import type { CachingDataStore } from '../datastore/caching-data-store.js';
+import { Authenticator, type Credentials } from './access/authenticator.js';
+import { SYSTEM } from './access/subject.js';
+import { descriptorsOf, type Descriptor } from './descriptors.js';
+import type { RepositoryInternals } from './internals.js';
+import { openLayers } from './open.js';
+import type { RepositoryOptions } from './options.js';
+import { SessionCore } from './session-core.js';
+import { Session } from './session.js';
+
+/** A tree of nodes and its binaries, in a bucket or a folder. Any number of processes may have it open. */
+export class Repository implements AsyncDisposable {
+  readonly #internals: RepositoryInternals;
+  readonly #closeLayers: () => Promise<void> | void;
+  readonly #authenticator: Authenticator;
+  readonly #descriptors: ReadonlyMap<string, Descriptor>;
+  #closing: Promise<void> | undefined;
+
+  private constructor(internals: RepositoryInternals, closeLayers: () => Promise<void> | void) {
+    this.#internals = internals;
+    this.#closeLayers = closeLayers;
+    this.#authenticator = new Authenticator(internals.persistence);
+    this.#descriptors = descriptorsOf(internals.readOnly);
+  }
+
+  /** Creates the repository if there is none, unless given `create: false`. */
+  static async open(options: RepositoryOptions = {}): Promise<Repository> {
+    const { internals, close } = await openLayers(options);
+    return new Repository(internals, close);
+  }
+
+  /** @internal */
+  get internals(): RepositoryInternals {
+    return this.#internals;
+  }
+
+  async login(credentials: Credentials): Promise<Session> {
+    this.#internals.lifetime.check();
+    const identity = await this.#authenticator.authenticate(credentials);
+    return new Session(this, new SessionCore(this.#internals, identity), credentials.attributes);
+  }
+
+  /** A session that no access list binds. Locks, checkins, holds and retention policies still do. */
+  async loginSystem(): Promise<Session> {
+    this.#internals.lifetime.check();
+    return new Session(this, new SessionCore(this.#internals, SYSTEM));
+  }
+
+  getDescriptorKeys(): string[] {
+    return [...this.#descriptors.keys()];
+  }
+
+  /** As text; `null` if there is no such descriptor, or it has several values. */
+  getDescriptor(key: string): string | null {
+    const value = this.#descriptors.get(key);
+    return value === undefined || typeof value === 'object' ? null : String(value);
+  }
+
+  getDescriptorValues(key: string): string[] | null {
+    const value = this.#descriptors.get(key);
+    return value === undefined ? null : [value].flat().map(String);
+  }
+
+  getDataStore(): CachingDataStore {
+    return this.#internals.dataStore;
+  }
+
+  getCacheManager(): CacheManager {
+    return this.#internals.cacheManager;
+  }
+
+  /** Waits for the saves under way, and ends every session. */
+  close(): Promise<void> {
+    return (this.#closing ??= Promise.resolve(this.#closeLayers()));
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+}

@@ -1,0 +1,99 @@
+import type { NodeId } from '../../model/identifier.js';
+import type { Name } from '../../model/name.js';
+import type { PropertyState } from '../../model/value.js';
+import { isMark, type Bundle, type Mark } from '../../persistence/bundle.js';
+import { lineageOf } from '../../persistence/lineage.js';
+import { isInSystem } from '../access/reading.js';
+import { Action } from '../actions.js';
+import { propertyAction } from '../editor.js';
+import { enforce, type Guard } from '../guard.js';
+import { removedAt, type ChangedDraft } from '../transient/draft.js';
+import { VERSION_PROPERTIES } from '../versions/guard.js';
+import type { View } from '../view.js';
+
+/** What the unsaved changes amount to, node by node. */
+export interface Actions {
+  /** Judged where the node will stand. */
+  readonly staying: Map<NodeId, number>;
+  /** Judged where the node stood. */
+  readonly leaving: Map<NodeId, number>;
+}
+
+const MARK_ACTIONS: Record<Mark, number> = {
+  ':acl': Action.changeAccess,
+  ':holds': Action.changeRetention,
+  ':retention': Action.changeRetention,
+  // Only the LockManager sets it, and that asks the guards itself.
+  ':lock': 0,
+};
+
+function note(actions: Map<NodeId, number>, id: NodeId | undefined, action: number): void {
+  if (id !== undefined && action !== 0) actions.set(id, (actions.get(id) ?? 0) | action);
+}
+
+/** Worked out from the changes themselves, so that no way of making them can get round a guard. */
+export async function actionsOf(view: View): Promise<Actions> {
+  const actions: Actions = { staying: new Map(), leaving: new Map() };
+  const { drafts } = view.space;
+  const depart = ({ id, parentId }: Bundle, isRemoved: boolean) => {
+    const parent = parentId === undefined ? undefined : drafts.get(parentId);
+    note(actions.leaving, id, Action.detach);
+    if (!parent || removedAt(parent) === undefined) note(actions.staying, parentId, Action.removeChild);
+    else note(actions.leaving, parentId, isRemoved ? Action.dissolve : Action.removeChild);
+  };
+  for (const [id, draft] of drafts) {
+    const saved = draft.kind === 'added' && draft.replaces === undefined ? undefined : await view.saved.bundle(id);
+    if (saved && draft.kind !== 'changed') depart(saved, true);
+    if (draft.kind === 'added') {
+      note(actions.staying, draft.bundle.parentId, Action.addChild);
+      note(actions.staying, id, additionActions(view, draft.bundle));
+    } else if (draft.kind === 'changed' && saved) {
+      note(actions.staying, id, editActions(view, saved, draft));
+      const to = draft.placement?.value;
+      const isReorder = to?.parentId === saved.parentId && to?.name === saved.name;
+      note(actions.staying, to?.parentId, isReorder ? Action.reorderChildren : Action.addChild);
+      if (to && !isReorder) depart(saved, false);
+    }
+  }
+  return actions;
+}
+
+function additionActions(view: View, node: Bundle): number {
+  const type = view.typeOf(node);
+  let actions = node.mixins.length > 0 ? Action.changeTypes : 0;
+  for (const [name, state] of node.properties) {
+    if (isMark(name)) actions |= MARK_ACTIONS[name];
+    else if (actions & Action.setProperty) continue;
+    else if (!type.findProperty(name, state.type, state.multiple)?.protected) actions |= Action.setProperty;
+  }
+  return actions;
+}
+
+function editActions(view: View, saved: Bundle, draft: ChangedDraft): number {
+  const actionFor = (name: Name, state: PropertyState, isRemoval: boolean) => {
+    if (isMark(name)) return MARK_ACTIONS[name];
+    const types = isRemoval ? saved : (draft.types?.value ?? saved);
+    const definition = view.typeOf(types).findProperty(name, state.type, state.multiple);
+    const isBookkeeping = definition?.protected && (draft.types !== undefined || VERSION_PROPERTIES.has(name));
+    return isBookkeeping ? 0 : propertyAction(definition);
+  };
+  let actions = draft.types ? Action.changeTypes : 0;
+  for (const [name, { value, base }] of draft.properties) {
+    const state = value ?? base;
+    if (state) actions |= actionFor(name, state, !value);
+  }
+  return actions;
+}
+
+/** Asks the guards about all actions but those in `except`. */
+export async function checkGuards(view: View, guards: readonly Guard[], except?: Actions): Promise<void> {
+  const actions = await actionsOf(view);
+  for (const side of ['staying', 'leaving'] as const) {
+    for (const [id, all] of actions[side]) {
+      const lineage = await lineageOf(side === 'staying' ? view.tree : view.saved, id);
+      const own = all & ~(except?.[side].get(id) ?? 0);
+      // No Editor changes the version storage; what changes there is the repository's own doing.
+      if (lineage && !isInSystem(lineage)) await enforce(view, lineage, own, guards);
+    }
+  }
+}

@@ -1,0 +1,82 @@
+import { InvalidItemStateError } from '../../errors.js';
+import type { NodeId } from '../../model/identifier.js';
+import { quote } from '../../model/quote.js';
+import { sameProperty } from '../../model/value.js';
+import { isMark, samePlacement, sameTypes, type Placement } from '../../persistence/bundle.js';
+import { CycleError, lineageOf } from '../../persistence/lineage.js';
+import { isUnsavedPosition } from '../../persistence/position.js';
+import { placementOf, removedAt, type ChangedDraft, type Draft } from '../transient/draft.js';
+import type { View } from '../view.js';
+
+export interface Precondition {
+  readonly id: NodeId;
+  readonly revision: number;
+}
+
+export async function conflict(view: View, id: NodeId, reason: string): Promise<never> {
+  throw await view.error(InvalidItemStateError, id, `${reason}; refresh, and make the change again`);
+}
+
+/** Throws unless the unsaved changes still fit on top of what others have saved. */
+export async function checkConflicts(view: View, preconditions: readonly Precondition[]): Promise<void> {
+  for (const { id, revision } of preconditions) {
+    const saved = await view.saved.bundle(id);
+    if ((saved?.revision ?? 0) !== revision) await conflict(view, id, `has changed since revision ${revision}`);
+  }
+  const reachable = new Set<NodeId | undefined>();
+  for (const [id, draft] of view.space.drafts) {
+    const reason = await clashOf(view, id, draft);
+    if (reason) await conflict(view, id, reason);
+    const placement = placementOf(draft);
+    if (!placement) continue;
+    if (!isUnsavedPosition(placement.position)) await checkPosition(view, id, placement);
+    if (!reachable.has(placement.parentId)) await checkReachable(view, id);
+    reachable.add(placement.parentId).add(id);
+  }
+}
+
+async function clashOf(view: View, id: NodeId, draft: Draft): Promise<string | undefined> {
+  if (draft.kind === 'changed') return editClashOf(view, id, draft);
+  const revision = removedAt(draft);
+  if (revision === undefined) return (await view.saved.exists(id)) ? 'has an identifier that is now taken' : undefined;
+  const saved = await view.saved.bundle(id);
+  if (saved?.revision !== revision) return `was ${saved ? 'changed' : 'removed'} by another session`;
+  for await (const page of view.saved.children(id)) {
+    for (const child of page) {
+      // An entry that leads nowhere is no one's work, and must not make its parent stay for ever.
+      if (view.space.displaces(child.id) || (await view.saved.bundle(child.id))?.parentId !== id) continue;
+      return 'was given a child by another session';
+    }
+  }
+  return undefined;
+}
+
+async function editClashOf(view: View, id: NodeId, draft: ChangedDraft): Promise<string | undefined> {
+  const saved = await view.saved.bundle(id);
+  if (!saved) return 'was removed by another session';
+  if (draft.placement && !samePlacement(draft.placement.base, saved)) return 'was moved by another session';
+  if (draft.types && !sameTypes(draft.types.base, saved)) return 'had its types changed by another session';
+  for (const [name, { base }] of draft.properties) {
+    const current = saved.properties.get(name);
+    if (current?.revision === base?.revision && sameProperty(current, base)) continue;
+    return `had ${isMark(name) ? `its ${name.slice(1)}` : quote(view.names.format(name))} changed by another session`;
+  }
+  return undefined;
+}
+
+async function checkPosition(view: View, id: NodeId, { parentId = '', position }: Placement): Promise<void> {
+  const occupant = await view.saved.isPositionTaken(parentId, position);
+  if (occupant === undefined || view.space.displaces(occupant)) return;
+  await conflict(view, id, 'was ordered into a place that another session has filled');
+}
+
+async function checkReachable(view: View, id: NodeId): Promise<void> {
+  let reason = 'Another session has removed the parent of a node that this one added or moved';
+  try {
+    if (await lineageOf(view.tree, id)) return;
+  } catch (error) {
+    if (!(error instanceof CycleError)) throw error;
+    reason = 'After the moves of another session, this one would put a node below itself';
+  }
+  throw new InvalidItemStateError(`${reason}; refresh, and make the change again`, { id });
+}

@@ -1,0 +1,31 @@
+import type { SaveBase } from '../../persistence/persistence-manager.js';
+import type { Guard } from '../guard.js';
+import { ALL_GUARDS } from '../guards.js';
+import { withHistories } from '../versions/history.js';
+import type { View } from '../view.js';
+import { changesOf, type NodeChange } from './changes.js';
+import { checkGuards } from './check-guards.js';
+import { checkReferences } from './check-references.js';
+import { checkTypes } from './check-types.js';
+import { checkConflicts, type Precondition } from './conflicts.js';
+
+export interface SaveRules {
+  readonly preconditions?: readonly Precondition[];
+  readonly guards?: readonly Guard[];
+  /** The changes are made of saved content, as in a copy or a restore. */
+  readonly carried?: boolean;
+}
+
+/**
+ * Judges unsaved changes on the state that their commit will follow, and gives what to store. Every write to nodes
+ * comes through here. It leaves the view's space as it is, since it runs again if the commit loses a race.
+ */
+export async function prepareSave(view: View, base: SaveBase, rules: SaveRules): Promise<NodeChange[]> {
+  await checkConflicts(view, rules.preconditions ?? []);
+  await checkGuards(view, rules.guards ?? ALL_GUARDS);
+  const complete = await withHistories(view);
+  const changes = await changesOf(complete.space, base);
+  await checkTypes(complete, changes);
+  await checkReferences(complete, changes, rules.carried ?? false);
+  return changes;
+}

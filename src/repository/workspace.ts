@@ -1,0 +1,93 @@
+import type { BinarySource } from '../datastore/source.js';
+import { UnsupportedRepositoryOperationError } from '../errors.js';
+import { copyByPath } from './copy.js';
+import { moveByPath } from './destination.js';
+import { LockManager } from './locks/lock-manager.js';
+import { NamespaceRegistry } from './namespace-registry.js';
+import { NodeTypeManager } from './node-types/node-type-manager.js';
+import type { SessionCore } from './session-core.js';
+import type { Session } from './session.js';
+import { VersionManager } from './versions/version-manager.js';
+import { importXml } from './xml/import.js';
+import type { ImportUUIDBehavior } from './xml/uuid-behavior.js';
+
+const NAME = 'default';
+
+/** What works on the saved nodes: each change here is committed at once, whatever the session has unsaved. */
+export class Workspace {
+  readonly #core: SessionCore;
+
+  /** @internal */
+  constructor(core: SessionCore) {
+    this.#core = core;
+  }
+
+  getName(): string {
+    return NAME;
+  }
+
+  getAccessibleWorkspaceNames(): string[] {
+    return [NAME];
+  }
+
+  getSession(): Session {
+    return this.#core.facade.session;
+  }
+
+  /** Copies what the session can read of a subtree. No bytes of a binary are copied. */
+  async copy(srcAbsPath: string, destAbsPath: string): Promise<void> {
+    await this.#core.commit((editor) => copyByPath(editor, srcAbsPath, destAbsPath));
+  }
+
+  async move(srcAbsPath: string, destAbsPath: string): Promise<void> {
+    await this.#core.commit((editor) => moveByPath(editor, srcAbsPath, destAbsPath));
+  }
+
+  /** `session.importXML` and a save, in one. */
+  async importXML(parentAbsPath: string, source: BinarySource, uuidBehavior: ImportUUIDBehavior): Promise<void> {
+    const own = this.#core.sibling();
+    try {
+      await importXml(own, parentAbsPath, source, { uuidBehavior });
+      await own.save();
+    } finally {
+      await own.end();
+    }
+  }
+
+  getNamespaceRegistry(): NamespaceRegistry {
+    return new NamespaceRegistry(this.#core);
+  }
+
+  getNodeTypeManager(): NodeTypeManager {
+    const core = this.#core;
+    return new NodeTypeManager({
+      schema: () => core.schema,
+      names: () => core.names,
+      update: (change) => core.updateSchema(change),
+    });
+  }
+
+  getLockManager(): LockManager {
+    return new LockManager(this.#core);
+  }
+
+  getVersionManager(): VersionManager {
+    return new VersionManager(this.#core);
+  }
+
+  getQueryManager(): never {
+    throw new UnsupportedRepositoryOperationError('Query is not supported');
+  }
+
+  getObservationManager(): never {
+    throw new UnsupportedRepositoryOperationError('Observation is not supported');
+  }
+
+  async createWorkspace(): Promise<never> {
+    throw new UnsupportedRepositoryOperationError('A repository has one workspace');
+  }
+
+  async clone(): Promise<never> {
+    throw new UnsupportedRepositoryOperationError('A repository has one workspace, and no shareable nodes');
+  }
+}
