@@ -5,6 +5,7 @@ import { revisionOf } from '../../src/log/layout.js';
 import { DAY, dump, seeded, text, TINY, toWrites, World } from './harness.js';
 import { Scheduler, type Connection } from './scheduler.js';
 
+/** Raise it for a longer search. A few real timers are involved, so a seed repeats a run closely but not exactly. */
 const SEEDS = Number(process.env.MODEL_SEEDS ?? 16);
 const STEPS = 5000;
 const PERIODS = [DAY, 7 * DAY];
@@ -191,10 +192,6 @@ test.each(Array.from({ length: SEEDS }, (_, i) => i + 1))(
     for (const [name, count] of Object.entries(await simulate(seed))) totals[name] = (totals[name] ?? 0) + count;
   },
 );
-
-afterAll(() => {
-  if (process.env.MODEL_SEEDS) console.log(totals);
-});
 
 test('the runs reached commits, refusals, reads, jumps and clean-ups', () => {
   expect(Object.keys(totals).filter((name) => totals[name] >= SEEDS)).toHaveLength(5);
