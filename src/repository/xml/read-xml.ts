@@ -1,3 +1,5 @@
+import { abortable } from '../../async/abortable.js';
+import { TimeSlice } from '../../async/time-slice.js';
 import { InvalidArgumentError, InvalidSerializedDataError, RepositoryError } from '../../errors.js';
 import { decodeXml } from './decode.js';
 import { DocumentViewReader } from './document-view-reader.js';
@@ -32,16 +34,24 @@ export async function readXml(
   const parser = new XmlParser(handler, spool);
   let inSource = false;
   async function* source() {
-    inSource = true;
-    for await (const chunk of chunks) {
-      inSource = false;
-      yield chunk;
-      inSource = true;
+    const iterator = chunks[Symbol.asyncIterator]();
+    try {
+      for (;;) {
+        inSource = true;
+        const next = await abortable(iterator.next(), signal);
+        inSource = false;
+        if (next.done) return;
+        yield next.value;
+      }
+    } finally {
+      // A source that failed is closed, and one that has stalled would not answer.
+      if (!inSource) await iterator.return?.();
     }
-    inSource = false;
   }
+  const slice = new TimeSlice();
   try {
     for await (const piece of decodeXml(source())) {
+      await slice.pause();
       signal?.throwIfAborted();
       await parser.write(piece);
     }

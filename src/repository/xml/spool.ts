@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { open, unlink, type FileHandle } from 'node:fs/promises';
+import { mkdir, open, unlink, type FileHandle } from 'node:fs/promises';
 import { join } from 'node:path';
 import { StorageError } from '../../errors.js';
 
@@ -29,12 +29,14 @@ export function shortText(text: string): Text {
  */
 export class Spool {
   readonly #folder: string;
+  readonly #signal: AbortSignal | undefined;
   #file: FileHandle | undefined;
   #size = 0;
   #inUse = 0;
 
-  constructor(folder: string) {
+  constructor(folder: string, signal?: AbortSignal) {
     this.#folder = folder;
+    this.#signal = signal;
   }
 
   /** Takes over both texts. */
@@ -94,8 +96,10 @@ export class Spool {
   }
 
   async #use(action: (file: FileHandle) => Promise<void>): Promise<void> {
+    this.#signal?.throwIfAborted();
     try {
       if (!this.#file) {
+        await mkdir(this.#folder, { recursive: true });
         const path = join(this.#folder, `leveret-xml-${randomUUID()}`);
         this.#file = await open(path, 'wx+', 0o600);
         await unlink(path);
