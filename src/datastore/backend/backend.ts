@@ -122,6 +122,7 @@ export class Backend {
         body.stream.destroy();
         throw damaged(id);
       }
+      const from = start;
       let cause: unknown;
       try {
         for await (const chunk of body.stream as AsyncIterable<Buffer>) {
@@ -133,7 +134,8 @@ export class Backend {
         }
       } catch (error) {
         signal.throwIfAborted();
-        if (isLasting(error)) throw error;
+        // A store that explains its failure has tried again by itself, so only progress justifies going on.
+        if (error instanceof RepositoryError && (start === from || !isPassing(error))) throw error;
         cause = error;
       }
       if (start < stop && ++breaks >= MAX_BREAKS) {
@@ -162,8 +164,8 @@ export class Backend {
   }
 }
 
-function isLasting(error: unknown): boolean {
-  return error instanceof StorageError ? error.reason !== 'unavailable' : error instanceof RepositoryError;
+function isPassing(error: RepositoryError): boolean {
+  return error instanceof StorageError && error.reason === 'unavailable';
 }
 
 function rangeIgnored(id: string, store: ObjectStore): StorageError {

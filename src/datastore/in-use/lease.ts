@@ -50,7 +50,7 @@ export class Lease {
   /** Whether the last listing also marked the store as holding records of a stand-alone writer. */
   #marked = false;
   #changed = false;
-  #publishing: Promise<boolean> | undefined;
+  #publishing: Promise<void> | undefined;
   #timer: NodeJS.Timeout | undefined;
   #failures = 0;
   #ticksToSkip = 0;
@@ -87,11 +87,13 @@ export class Lease {
   /** Once this resolves, a record that is in the set and is then seen in the backend cannot be purged. */
   async cover({ adding = false } = {}): Promise<void> {
     const needsMark = adding && this.#standalone;
-    for (let open = this.isOpen; ; open = await this.#publish()) {
+    const suffices = () => this.#published?.open === true && (this.#marked || !needsMark);
+    do {
       this.#writeSeen = true;
       this.#addSeen ||= needsMark;
-      if (open && this.#published?.open && (this.#marked || !needsMark)) return;
-    }
+      if (this.isOpen && suffices()) return;
+      await this.#publish();
+    } while (!suffices());
   }
 
   /** Call it after the background work has stopped. A lease that cannot be deleted expires. */
@@ -125,14 +127,12 @@ export class Lease {
     else if (due || this.#published) this.#schedule();
   }
 
-  /** Resolves to whether the lease is open. */
-  #publish(): Promise<boolean> {
+  #publish(): Promise<void> {
     if (this.#publishing) return this.#publishing;
     this.#publishing = this.#write()
       .then(
-        (open) => {
+        () => {
           this.#failures = this.#ticksToSkip = 0;
-          return open;
         },
         (error: unknown) => {
           this.#changed = true;
@@ -148,7 +148,7 @@ export class Lease {
     return this.#publishing;
   }
 
-  async #write(): Promise<boolean> {
+  async #write(): Promise<void> {
     const { signal } = this.#background;
     const open = this.#writeSeen;
     const adding = this.#addSeen;
@@ -169,7 +169,7 @@ export class Lease {
     let held = '';
     for (const id of this.#inUse.identifiers()) held += id.slice(0, FINGERPRINT_LENGTH);
     const current = !open && !wasOpen && this.#failures === 0 && this.#age() <= this.#leaseTime / 4;
-    if (current && held === this.#published?.held) return false;
+    if (current && held === this.#published?.held) return;
 
     // Marking with every listing means that adopting the store does not cover what is added afterwards.
     const marking = (adding || this.#marked) && markUnowned(this.#store, { signal });
@@ -177,7 +177,6 @@ export class Lease {
     await abortable(Promise.all([marking, open || held ? this.#put(data) : this.#withdraw()]), signal);
     if (this.#published) this.#published.open = open;
     this.#marked = adding;
-    return open;
   }
 
   /** Never ahead of the store's clock. Asking costs a request, so one answer is carried forward for a while. */

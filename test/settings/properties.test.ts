@@ -1,0 +1,27 @@
+import { parseProperties } from '../../src/settings/properties.js';
+
+const parse = (text: string, encoding: BufferEncoding = 'utf8') =>
+  Object.fromEntries(parseProperties(Buffer.from(text, encoding), 'a.properties'));
+
+test.each([
+  ['a=1\nb : 2\n  c 3\nd', { a: '1', b: '2', c: '3', d: '' }],
+  ['# a=1\n! b=2 \\\nc=3', { c: '3' }],
+  ['a=one \\\n   two\nb=\\\\\nc=\\', { a: 'one two', b: '\\', c: '' }],
+  ['a\\=b\\ c=x=y:z#w', { 'a=b c': 'x=y:z#w' }],
+  ['a=\\u00e9\\t\\:', { a: 'é\t:' }],
+  ['a=value \t\nb=kept\\  \n', { a: 'value', b: 'kept ' }],
+  ['a=1\na=2', { a: '2' }],
+])('reads %j', (text, expected) => {
+  expect(parse(text)).toEqual(expected);
+});
+
+test('Latin-1 reads as UTF-8 does', () => {
+  expect(parse('secret=clé', 'latin1')).toEqual({ secret: 'clé' });
+  expect(parse('secret=clé')).toEqual({ secret: 'clé' });
+});
+
+test('a bad escape is placed by its line, without the value', () => {
+  expect(() => parse('a=1\nsecretKey=hunter\\u2')).toThrow(
+    /^a\.properties, line 2: \\u needs four hex digits; write \\\\ for a backslash$/,
+  );
+});
