@@ -1,11 +1,9 @@
 import { chunksOf, discardSource, type BinarySource } from '../../datastore/source.js';
 import { InvalidArgumentError } from '../../errors.js';
 import { LIMITS } from '../../model/limits.js';
-import { parseAbsolutePath } from '../../model/path.js';
 import { Editor } from '../editor.js';
 import { adoptNamespace } from '../node-types/registry-namespaces.js';
 import type { SessionCore } from '../session-core.js';
-import { notFound } from '../view.js';
 import { Importer, type ImporterOptions } from './importer.js';
 import { eitherView, readXml } from './read-xml.js';
 import { Scope } from './scope.js';
@@ -50,8 +48,7 @@ export async function importXml(
     signal?.throwIfAborted();
     const scope = new Scope(core.names.local.entries());
     const job = { chunks, signal, scope, uuidBehavior: parseUuidBehavior(uuidBehavior) };
-    // A core that may not write, or only pretends to, must not make one that does.
-    if (saveEvery === undefined || core.mode !== 'live' || core.isReadOnly) {
+    if (saveEvery === undefined || core.isReadOnly) {
       await core.editAtomically(async (editor) => {
         const { id } = await editor.view.nodeAt(parentAbsPath);
         await run(core, editor, id, job);
@@ -65,7 +62,6 @@ export async function importXml(
 
 /** Works in a core of its own, so that it neither saves the session's changes nor holds up its other work. */
 async function importInSteps(core: SessionCore, parentAbsPath: string, job: Job, every: number): Promise<void> {
-  const path = parseAbsolutePath(parentAbsPath, core.names);
   const own = core.sibling();
   const save = async () => {
     core.checkLive();
@@ -73,9 +69,8 @@ async function importInSteps(core: SessionCore, parentAbsPath: string, job: Job,
     await own.save();
   };
   try {
-    core.checkLive();
     const view = await own.view();
-    const parent = (await view.resolve(path)) ?? notFound('node', parentAbsPath);
+    const parent = await view.nodeAt(parentAbsPath);
     await run(own, new Editor(view), parent.id, job, { every, save });
     await save();
   } finally {
