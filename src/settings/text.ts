@@ -1,4 +1,4 @@
-import { isUtf8 } from 'node:buffer';
+import { isAscii, isUtf8 } from 'node:buffer';
 import { ConfigurationError } from '../errors.js';
 
 export interface DecodeOptions {
@@ -15,7 +15,7 @@ export interface DecodeOptions {
 export function decodeText(bytes: Uint8Array, { name = 'The text', fallback }: DecodeOptions = {}): string {
   const buffer = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength);
   const encoding = wideEncodingOf(buffer) ?? (isUtf8(buffer) ? 'utf-8' : fallback);
-  if (encoding === undefined) {
+  if (encoding === undefined || (encoding === 'latin1' && hasUtf8Line(buffer))) {
     throw new ConfigurationError(`${name} is not UTF-8 at line ${firstBadLine(buffer)}; save it as UTF-8`);
   }
   try {
@@ -46,7 +46,18 @@ function decode(buffer: Buffer, encoding: string): string {
   return text;
 }
 
+function linesOf(buffer: Buffer): Buffer[] {
+  return buffer
+    .toString('latin1')
+    .split(/\r\n?|\n/)
+    .map((line) => Buffer.from(line, 'latin1'));
+}
+
 function firstBadLine(buffer: Buffer): number {
-  const lines = buffer.toString('latin1').split(/\r\n?|\n/);
-  return lines.findIndex((line) => !isUtf8(Buffer.from(line, 'latin1'))) + 1;
+  return linesOf(buffer).findIndex((line) => !isUtf8(line)) + 1;
+}
+
+/** Such a file is UTF-8 with a stray byte, and reading it as Latin-1 would garble its other lines. */
+function hasUtf8Line(buffer: Buffer): boolean {
+  return linesOf(buffer).some((line) => !isAscii(line) && isUtf8(line));
 }

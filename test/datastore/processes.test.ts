@@ -51,17 +51,17 @@ describeS3('on S3', () => {
 });
 
 test('D6: it starts with 5,000 staged and cached files under ulimit -n 128', async () => {
-  const options = { remoteFolder: tempFolder(), path: tempFolder(), cacheSize: 200_000 };
+  const options = { remoteFolder: tempFolder(), path: tempFolder(), cacheSize: 520_000 };
   await run('readAll', options);
   const [name] = readdirSync(join(options.path, 'stores-v1'));
   const local = join(options.path, 'stores-v1', name);
   for (let seed = 0; seed < 5000; seed++) {
     const bytes = content(100, seed);
     const id = sha256(bytes);
-    const folder = seed % 2 ? join(local, 'staging') : join(local, 'cache', id.slice(0, 2));
+    const folder = seed < 1000 ? join(local, 'staging') : join(local, 'cache', id.slice(0, 2));
     mkdirSync(folder, { recursive: true });
     writeFileSync(join(folder, id), bytes);
-    if (seed % 2 === 0) writeFileSync(join(options.remoteFolder, keyOf(id)), bytes);
+    if (seed >= 1000) writeFileSync(join(options.remoteFolder, keyOf(id)), bytes);
   }
   expect(await run('readAll', options, { maxOpenFiles: 128 })).toMatchObject({ ...CLEAN, stdout: '5000\n' });
   expect(localFiles(options.path, 'staging')).toEqual([]);

@@ -133,6 +133,7 @@ test('what is given overrules the files', async () => {
 test.each([
   ['s3bucket=x', 's3bucket: unknown setting; did you mean s3Bucket?'],
   ['maxConnections=many', 'maxConnections: expected a whole number'],
+  ['', 'there are no settings in it'],
   ['accessKey=x', 'accessKey and secretKey go together'],
   ['secretKey=\nhunter2', 'a line is not of the form key=value'],
   ['<Repository/>', 'has no <DataStore> element'],

@@ -20,6 +20,11 @@ test('Latin-1 reads as UTF-8 does', () => {
   expect(parse('secret=clé')).toEqual({ secret: 'clé' });
 });
 
+test('a stray byte does not turn UTF-8 into Latin-1', () => {
+  const bytes = Buffer.concat([Buffer.from('secret=clé\n'), Buffer.from('# \xa0', 'latin1')]);
+  expect(() => parseProperties(bytes, 'a.properties')).toThrow('a.properties is not UTF-8 at line 2');
+});
+
 test('a bad escape is placed by its line, without the value', () => {
   expect(() => parse('a=1\nsecretKey=hunter\\u2')).toThrow(
     /^a\.properties, line 2: \\u needs four hex digits; write \\\\ for a backslash$/,

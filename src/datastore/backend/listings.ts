@@ -2,6 +2,8 @@ import type { ObjectInfo, ObjectStore, RequestOptions } from '../../storage/obje
 import { identifierOf, keyOf } from '../identifier.js';
 import { KEYS } from './meta.js';
 
+export const FILE_CLOCK_TICK = 10;
+
 export interface ListedRecord extends ObjectInfo {
   id: string;
 }
@@ -55,5 +57,5 @@ export async function* listTrash(
 
 /** The latest moment that a store's date may stand for: S3 rounds down to seconds, and file systems to a tick. */
 export function latestMeaningOf(date: number): number {
-  return date + (date % 1000 === 0 ? 1000 : 10);
+  return date + (date % 1000 === 0 ? 1000 : FILE_CLOCK_TICK);
 }

@@ -36,6 +36,7 @@ const OLD_REGION_NAMES = new Map([
 export function readBackendProperties(bytes: Uint8Array, file: string): JackrabbitConfig {
   const entries = [...parseProperties(bytes, file)];
   const refuse = (problem: string) => new ConfigurationError(`${file}: ${problem}`, { path: file });
+  if (entries.length === 0) throw refuse('there are no settings in it; check that it is the right file');
   if (entries.some(([key]) => key === 'fsBackendPath')) {
     throw refuse('fsBackendPath names a folder of records; give that folder as path, and a url to move them to');
   }

@@ -4,7 +4,7 @@ import { checkDigest } from '../identifier.js';
 
 const FIRST_WINDOW = 1024 * 1024;
 const WINDOW = 4 * 1024 * 1024;
-const MAX_DEPTH = 12;
+const MAX_DEPTH = 16;
 /** Windows that all streams together may be fetching ahead of their readers. */
 const MAX_IN_FLIGHT = 24;
 
@@ -42,7 +42,8 @@ export class DirectReads {
       if (windows.length === 0) fetchOne();
       while (next < stop && windows.length < depth && this.#inFlight < MAX_IN_FLIGHT) fetchOne();
       const { bytes, ready } = windows.shift()!;
-      depth = ready ? Math.max(2, depth - 1) : Math.min(MAX_DEPTH, depth * 4);
+      // Windows that were fetched together arrive together, so one that is ready says little about the reader's pace.
+      depth = ready ? Math.max(2, depth - 0.25) : Math.min(MAX_DEPTH, depth * 4);
       yield await bytes;
     }
   }

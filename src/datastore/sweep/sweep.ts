@@ -1,6 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { CollectionRefusedError } from '../../errors.js';
-import { latestMeaningOf, parseTrashKey, type ListedRecord, type TrashCopy } from '../backend/listings.js';
+import {
+  FILE_CLOCK_TICK,
+  latestMeaningOf,
+  parseTrashKey,
+  type ListedRecord,
+  type TrashCopy,
+} from '../backend/listings.js';
 import { identifierOf } from '../identifier.js';
 import { OtherLeases } from '../in-use/other-leases.js';
 import type { Records } from '../records.js';
@@ -129,7 +135,7 @@ class Pass {
     const latest = latestMeaningOf(date);
     if (latest > leases.horizon) return false;
     // No age is asked for, so only what came after the run's own start is young. A dry run's start is less exact.
-    if (this.#cutoff >= this.#start) return date <= this.#start + (this.#plan.dryRun ? 2000 : 0);
+    if (this.#cutoff >= this.#start) return date <= this.#start + (this.#plan.dryRun ? 2000 : FILE_CLOCK_TICK);
     return latest <= this.#cutoff;
   }
 

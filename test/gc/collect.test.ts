@@ -1,0 +1,218 @@
+import { CreateMultipartUploadCommand, S3Client } from '@aws-sdk/client-s3';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { collectGarbage, getLastCollection, restoreTrash } from '../../src/index.js';
+import { internalsOf } from '../../src/repository/internals.js';
+import { all, content, keyOf, keysIn, MiB, RECORD, sha256, until } from '../datastore/support.js';
+import { startFaultProxy } from '../support/fault-proxy.js';
+import { describeS3 } from '../support/s3.js';
+import { bytesOf, HOUR, idOf, idsOf, mapListings, openRepository, site, SIZE } from './support.js';
+
+const WRITES = { method: ['put', 'create', 'copy', 'delete'] } as never;
+
+test('garbage goes to the trash once it is old enough, and for good once the trash is', async () => {
+  const { connect, fill, live, trash, root } = site();
+  await fill({ kept: ['a'], garbage: ['b', 'c'] });
+  const { repository, collect, read } = await connect();
+  expect(await getLastCollection(repository)).toBeNull();
+  expect(await collectGarbage(repository)).toMatchObject({ outcome: 'complete', scanned: 3, young: 2, trashed: 0 });
+  expect(await collect()).toMatchObject({ scannedBytes: 3 * SIZE, trashed: 2, trashedBytes: 2 * SIZE, purged: 0 });
+  expect([await live(), await trash()]).toEqual([idsOf('a'), idsOf('b', 'c')]);
+  expect(await collect({ trashAge: '1h' })).toMatchObject({ purged: 0, inTrash: 2 });
+
+  const report = await collect();
+  expect(report).toMatchObject({ scanned: 1, purged: 2, purgedBytes: 2 * SIZE, inTrash: 0, errors: [] });
+  expect(await getLastCollection((await connect({ readOnly: true })).repository)).toEqual(report);
+  expect([await trash(), await keysIn(root, 'datastore/META/runs/')]).toEqual([[], []]);
+  expect(await read('a')).toBe(idOf('a'));
+});
+
+test('a dry run lists what a real run then does, and writes nothing', async () => {
+  const { connect, fill } = site();
+  await fill({ garbage: ['old'] });
+  const real = await connect();
+  await real.collect();
+  await fill({ kept: ['a'], garbage: ['b'] });
+  const { store, collect } = await connect({ readOnly: true });
+  const [would, did] = [[], []] as object[][];
+  const report = await collect({ dryRun: true, onRecord: (record) => would.push(record) });
+  expect(report).toMatchObject({ dryRun: true, trashed: 1, trashedBytes: SIZE, purged: 1 });
+  expect(store.count(WRITES)).toBe(0);
+  await expect(collect()).rejects.toMatchObject({ code: 'ACCESS_DENIED' });
+
+  const phases = new Set();
+  await real.collect({ onRecord: (record) => did.push(record), onProgress: ({ phase }) => phases.add(phase) });
+  expect(did).toEqual(would);
+  expect(did).toContainEqual({ action: 'trash', identifier: idOf('b'), length: SIZE });
+  expect([...phases]).toEqual(['mark', 'sweep', 'clean-up']);
+});
+
+test('restoreTrash empties the trash back', async () => {
+  const { connect, fill, live, trash } = site();
+  await fill({ garbage: ['a', 'b'] });
+  const { repository, collect } = await connect();
+  await collect();
+  expect(await restoreTrash(repository, { dryRun: true })).toMatchObject({ restored: 2 });
+  expect(await live()).toEqual([]);
+  expect(await restoreTrash(repository)).toMatchObject({ outcome: 'complete', restored: 2, restoredBytes: 2 * SIZE });
+  expect([await live(), await trash()]).toEqual([idsOf('a', 'b'), []]);
+});
+
+test('versions, held nodes, unsaved changes and pins keep their binaries', async () => {
+  const { connect, live, trash } = site();
+  const writer = await connect();
+  const { session } = writer;
+  await writer.put('versioned', 'held');
+  await (await session.getNode('/versioned')).addMixin('mix:versionable');
+  await session.getRetentionManager().addHold('/held', 'audit');
+  await session.save();
+  await session.getWorkspace().getVersionManager().checkpoint('/versioned');
+  await writer.remove('versioned/data');
+  const { records } = internalsOf(writer.repository);
+  const pinned = await records.addPinned(bytesOf('pinned'));
+  pinned.release();
+  await writer.stage('unsaved');
+
+  const { collect } = await connect();
+  for (const run of [collect, writer.collect]) expect(await run()).toMatchObject({ scanned: 4, trashed: 0 });
+  expect(await live()).toEqual(idsOf('versioned', 'held', 'unsaved', 'pinned'));
+  const found = await records.getPinned(pinned.reference);
+  expect(found?.identifier).toBe(idOf('pinned'));
+  found?.release();
+  expect(await records.getPinned(pinned.identifier)).toBeNull();
+
+  expect([await records.unpin(pinned.reference), await records.unpin(pinned.reference)]).toEqual([true, false]);
+  expect(await records.getPinned(pinned.reference)).toBeNull();
+  await session.refresh(false);
+  await writer.collect();
+  expect(await trash()).toEqual(idsOf('unsaved', 'pinned'));
+});
+
+test('a binary that was read stays usable after its node has been removed and collected', async () => {
+  const { connect, fill } = site();
+  await fill({ kept: ['a'] });
+  const [reader, other] = [await connect(), await connect()];
+  const binary = (await reader.session.getProperty('/a/data')).getBinary();
+  await other.remove('a');
+  for (let run = 0; run < 3; run++) await other.collect();
+  await (await (await reader.session.getRootNode()).addNode('b')).setProperty('data', binary);
+  await reader.session.save();
+  expect(await other.read('b')).toBe(idOf('a'));
+});
+
+test('a stop completes the moves that have begun, and the next run does the rest', async () => {
+  const { connect, fill, live, trash } = site();
+  await fill({ garbage: Array.from({ length: 80 }, (_, i) => `n${i}`) });
+  const { store, collect, repository } = await connect();
+  const stop = new AbortController();
+  store.intercept('copy', (_, proceed) => proceed().finally(() => stop.abort()), { times: 1 });
+  const { outcome, trashed } = await collect({ signal: stop.signal });
+  expect(outcome).toBe('stopped');
+  expect(trashed).toBeLessThan(80);
+  expect([(await live()).length, (await trash()).length]).toEqual([80 - trashed, trashed]);
+  expect((await getLastCollection(repository))?.outcome).toBe('stopped');
+  expect(await collect()).toMatchObject({ trashed: 80 - trashed, purged: trashed });
+});
+
+test('a collector that has stalled past its deadline deletes nothing', async () => {
+  const { connect, fill, live } = site();
+  await fill({ garbage: ['a'] });
+  const { store, collect } = await connect();
+  store.intercept('copy', (_, proceed) => sleep(250).then(proceed));
+  await expect(collect({ deadline: 200 })).rejects.toThrow(/deadline/);
+  expect(await live()).toEqual(idsOf('a'));
+});
+
+test.each([
+  ['the leases', (store) => store.fail({ method: 'list', key: 'META/leases/' })],
+  ['the pins', (store) => store.fail({ method: 'list', key: 'META/pins/' })],
+  ['the registrations', (store) => store.fail({ method: 'get', key: 'META/repositories/' })],
+  ['the log', (store) => store.fail({ key: 'nodes/' })],
+  ['a lease that is damaged', (store) => store.put('datastore/META/leases/x', Buffer.from('{}'))],
+  [
+    'a listing in order',
+    (store) => mapListings(store, ({ key }) => ({ key: key.replace(/^datastore\/[0-7]/, 'datastore/f') })),
+  ],
+])('a collector that cannot read %s deletes nothing', async (_, damage) => {
+  const { connect, fill, live } = site();
+  await fill({ garbage: ['a', 'b', 'c', 'd', 'e', 'f'] });
+  const { store, collect, repository } = await connect();
+  await damage(store);
+  await expect(collect()).rejects.toHaveProperty('code');
+  store.reset();
+  expect(await live()).toHaveLength(6);
+  expect((await getLastCollection(repository))?.errors).toHaveLength(1);
+});
+
+test('the trash of a run that recorded no end waits a day more', async () => {
+  const { connect, fill, trash } = site();
+  await fill({ garbage: ['a'] });
+  const { store, collect } = await connect();
+  store.dropReply({ method: 'delete', key: RECORD }, { times: 1 });
+  await expect(collect()).rejects.toMatchObject({ code: 'STORAGE' });
+  expect(await collect()).toMatchObject({ purged: 0, inTrash: 1 });
+  const lost = (await keysIn(store, 'datastore/META/runs/'))[0];
+  mapListings(store, ({ key, lastModified }) => (key === lost ? { lastModified: lastModified - 25 * HOUR } : {}));
+  expect(await collect()).toMatchObject({ purged: 1 });
+  expect([await trash(), await keysIn(store, 'datastore/META/runs/')]).toEqual([[], []]);
+});
+
+test('the same run clears away history that has passed its period', async () => {
+  const { connect, root } = site();
+  const { put, collect, repository, read } = await connect({ historyPeriod: '1s' });
+  await put('a');
+  await internalsOf(repository).log.compact();
+  const [oldest] = await keysIn(root, 'nodes/log/');
+  await until(async () => (await collect()).history.entries > 0);
+  expect(await keysIn(root, 'nodes/log/')).not.toContain(oldest);
+  expect(await read('a')).toBe(idOf('a'));
+});
+
+test.each([
+  [{ minAge: 24 }, 'minAge: 24 would mean milliseconds; write a unit, as in "24h"'],
+  [{ trashAge: '7' }, 'trashAge: "7" is not a duration'],
+  [{ dryrun: true }, 'did you mean dryRun?'],
+  [{ deadline: '2d' }, 'at most 12h'],
+])('%j is refused', async (options, message) => {
+  await expect((await site().connect()).collect(options as never)).rejects.toThrow(message);
+});
+
+describeS3('on S3', () => {
+  test('the requests are listings and a few for each piece of garbage, none for a live record', async () => {
+    const { proxy, place, direct } = await startFaultProxy();
+    const kept = Array.from({ length: 30 }, (_, i) => `n${i}`);
+    await site(await direct.open()).fill({ kept, garbage: ['x', 'y'] });
+    const { collect } = await openRepository({ url: place.url, s3: place.s3 });
+    proxy.reset();
+    expect(await collect()).toMatchObject({ scanned: 32, trashed: 2 });
+    const named = proxy.requests.flatMap(({ path }) => /[\da-f]{4}-[\da-f]{60}/.exec(path) ?? []);
+    expect(named.sort()).toEqual(idsOf('x', 'x', 'y', 'y').map(keyOf));
+  });
+
+  test("abandoned multipart uploads are aborted, but not a live one nor another's", async () => {
+    const { proxy, place, direct } = await startFaultProxy();
+    const writer = await openRepository({ url: place.url, s3: place.s3, dataStore: { leaseTime: '10s' } });
+    const client = new S3Client({ ...direct.s3, forcePathStyle: true });
+    const begin = (key: string) =>
+      client.send(new CreateMultipartUploadCommand({ Bucket: direct.bucket, Key: `${direct.prefix}/${key}` }));
+    await Promise.all([begin(`datastore/${keyOf(idOf('dead'))}`), begin('datastore/backup.tar')]).finally(() =>
+      client.destroy(),
+    );
+    const gate = proxy.hold({ method: 'PUT', path: 'partNumber' });
+    const large = content(9 * MiB);
+    await writer.repository
+      .getDataStore()
+      .addRecord(large)
+      .then((record) => record.release());
+    await gate.reached;
+
+    const { collect } = await openRepository({ url: direct.url, s3: direct.s3 });
+    expect(await collect({ minAge: '1h' })).toMatchObject({ abortedUploads: 0 });
+    await until(async () => (await collect()).abortedUploads === 1);
+    const left = await all((await direct.open()).listUnfinishedUploads!(''));
+    expect(left.map(({ key }) => key).sort()).toEqual(
+      [`datastore/${keyOf(sha256(large))}`, 'datastore/backup.tar'].sort(),
+    );
+    gate.release();
+    await writer.repository.getDataStore().flush();
+  });
+});
