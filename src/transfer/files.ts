@@ -1,0 +1,215 @@
+import mime from 'mime';
+import { AccessDeniedError, InvalidArgumentError, ItemExistsError, NamespaceError } from '../errors.js';
+import { parseNodeId, type NodeId } from '../model/identifier.js';
+import type { Name } from '../model/name.js';
+import { parseRelativePath, type Segment } from '../model/path.js';
+import { single, type BinaryValue, type PropertyState } from '../model/value.js';
+import { ROOT_ID, type Bundle } from '../persistence/bundle.js';
+import { descend } from '../persistence/lineage.js';
+import { Binary } from '../repository/binary.js';
+import type { Editor } from '../repository/editor.js';
+import type { Node } from '../repository/node.js';
+import type { Session } from '../repository/session.js';
+import type { View } from '../repository/view.js';
+import { splitFilePath, toFileName, toNodeName } from './file-names.js';
+
+// Paths here are paths of file names (see file-names.ts). Writes are worked out inside the commit, on the state that
+// it really follows, so that two writers who create one path get one node, also where same-name siblings are allowed.
+
+export interface FileContent {
+  readonly data: BinaryValue;
+  readonly mimeType: string | undefined;
+  readonly encoding?: string | undefined;
+  readonly lastModified: Date | undefined;
+}
+
+export interface StoredFile extends Omit<FileContent, 'data'> {
+  /** Dispose of it when done. */
+  readonly binary: Binary;
+}
+
+export interface WriteFileOptions {
+  /** By the name's extension unless given. */
+  mimeType?: string;
+  encoding?: string;
+  /** Now, unless given. */
+  lastModified?: Date;
+  /** Throws to refuse the write. It sees the file as the commit finds it, and may be called several times. */
+  precondition?: (existing: FileContent | undefined) => void;
+}
+
+export function mimeTypeOf(fileName: string): string {
+  // A bare "json" is a name, not an extension.
+  return (fileName.includes('.') ? mime.getType(fileName) : null) ?? 'application/octet-stream';
+}
+
+/** The node at a path, if the session can read it. `[identifier]` names any node. */
+export async function findNode(session: Session, filePath: string): Promise<Node | undefined> {
+  const bundle = await findBundle(await session.core.view(), filePath);
+  return bundle && session.core.facade.wrap(bundle);
+}
+
+export async function findBundle(view: View, filePath: string): Promise<Bundle | undefined> {
+  let id = parseNodeId(/^\[(.*)\]$/.exec(filePath)?.[1] ?? '');
+  if (id !== undefined) return view.find(id);
+  id = ROOT_ID;
+  for (const fileName of splitFilePath(filePath)) id &&= await childNamed(view, id, fileName);
+  return view.find(id);
+}
+
+/** Readable or not. Where no file has the name, it may be one that only a node can have: `jcr:content`, `item[2]`. */
+async function childNamed(view: View, parentId: NodeId, fileName: string): Promise<NodeId | undefined> {
+  const name = toNodeName(fileName);
+  const [child] = await view.tree.siblings(parentId, name);
+  if (child || name === fileName) return child?.id;
+  const [, base, index] = /^(.+)\[([1-9]\d*)\]$/s.exec(fileName) ?? [];
+  const sibling = base && (await view.tree.siblings(parentId, toNodeName(base)))[Number(index) - 1];
+  const segments = /[:{]/.test(fileName) ? asSegments(view, fileName) : undefined;
+  return sibling ? sibling.id : segments && descend(view.tree, parentId, segments);
+}
+
+function asSegments(view: View, text: string): readonly Segment[] | undefined {
+  try {
+    return parseRelativePath(text, view.names).segments;
+  } catch (error) {
+    if (error instanceof InvalidArgumentError || error instanceof NamespaceError) return undefined;
+    throw error;
+  }
+}
+
+/** Every other node counts as a folder. */
+export function isFile(view: View, node: Bundle): boolean {
+  const type = view.typeOf(node);
+  return type.includes('nt:file') || type.includes('nt:linkedFile') || type.includes('nt:resource');
+}
+
+/** The node that holds a file's `jcr:data`. */
+async function resourceOf(view: View, node: Bundle): Promise<Bundle | undefined> {
+  const type = view.typeOf(node);
+  if (type.includes('nt:file')) return view.find((await view.tree.siblings(node.id, 'jcr:content'))[0]?.id);
+  if (!type.includes('nt:linkedFile')) return node;
+  const target = await view.find(node.properties.get('jcr:content')?.values[0] as NodeId | undefined);
+  return target && view.typeOf(target).includes('nt:file') ? resourceOf(view, target) : target;
+}
+
+/** `undefined` if the node has no bytes that the session can read. */
+export async function contentOf(view: View, node: Bundle): Promise<FileContent | undefined> {
+  const resource = await resourceOf(view, node);
+  const data = resource && valueOf<BinaryValue>(resource, 'jcr:data', 'Binary');
+  if (!resource || !data) return undefined;
+  const [mimeType, encoding] = ['jcr:mimeType', 'jcr:encoding'].map((name) => valueOf(resource, name, 'String'));
+  return { data, mimeType, encoding, lastModified: dateOf(resource, 'jcr:lastModified') };
+}
+
+export function dateOf(node: Bundle, name: Name): Date | undefined {
+  const text = valueOf(node, name, 'Date');
+  return text === undefined ? undefined : new Date(text);
+}
+
+function valueOf<T = string>(node: Bundle, name: Name, type: PropertyState['type']): T | undefined {
+  const state = node.properties.get(name);
+  return state?.type === type && !state.multiple ? (state.values[0] as T) : undefined;
+}
+
+/** A file's bytes and what describes them, all of one revision. `undefined` for a folder. */
+export async function readFile(node: Node): Promise<StoredFile | undefined> {
+  const { core } = node.getSession();
+  const view = await core.view();
+  const content = await contentOf(view, await view.node(node.getIdentifier()));
+  if (!content) return undefined;
+  const { data, ...rest } = content;
+  return { ...rest, binary: new Binary(core.internals.records, data) };
+}
+
+/** The last of the folders, which are created as needed. */
+export async function ensureFolders(editor: Editor, fileNames: readonly string[]): Promise<Bundle> {
+  const { view } = editor;
+  let id = ROOT_ID;
+  for (const fileName of fileNames) {
+    // A folder that the session cannot read may still lead to one that it can.
+    const childId = await childNamed(view, id, fileName);
+    const child = await view.find(childId);
+    if (child && isFile(view, child)) throw await view.error(ItemExistsError, child.id, 'is a file, not a folder');
+    if (childId === undefined) await readable(view, id);
+    id = childId ?? (await editor.addNode(id, toNodeName(fileName), { primaryType: 'nt:folder' })).id;
+  }
+  return readable(view, id);
+}
+
+/** The first child of that name. One that the session cannot read is neither replaced nor given a twin. */
+export async function existingChild(view: View, parentId: NodeId, name: Name): Promise<Bundle | undefined> {
+  const [child] = await view.tree.siblings(parentId, name);
+  return child && readable(view, child.id);
+}
+
+async function readable(view: View, id: NodeId): Promise<Bundle> {
+  const node = await view.find(id);
+  if (node) return node;
+  throw new AccessDeniedError('This user may not write at that path');
+}
+
+/** Adds an nt:file, or replaces the content of the one that is there, which keeps its identifier and all else. */
+export async function putFile(
+  editor: Editor,
+  parentId: NodeId,
+  name: Name,
+  content: FileContent,
+  precondition?: WriteFileOptions['precondition'],
+): Promise<{ file: Bundle; created: boolean }> {
+  const { view } = editor;
+  const { data, mimeType = mimeTypeOf(toFileName(name)), encoding, lastModified = new Date() } = content;
+  const existing = await existingChild(view, parentId, name);
+  if (existing && !view.typeOf(existing).includes('nt:file')) {
+    throw await view.error(ItemExistsError, existing.id, `is of type ${existing.primaryType}, not a file`);
+  }
+  precondition?.(existing && (await contentOf(view, existing)));
+  const properties = new Map([
+    ['jcr:data', single('Binary', data)],
+    ['jcr:mimeType', single('String', mimeType)],
+    ['jcr:lastModified', single('Date', lastModified.toISOString())],
+    ['jcr:lastModifiedBy', single('String', view.subject.userId)],
+  ]);
+  if (encoding !== undefined) properties.set('jcr:encoding', single('String', encoding));
+
+  const file = existing ?? (await editor.addNode(parentId, name, { primaryType: 'nt:file' }));
+  const resource = existing && (await existingChild(view, file.id, 'jcr:content'));
+  if (resource) {
+    for (const [key, state] of properties) await editor.setProperty(resource.id, key, state);
+    if (encoding === undefined && resource.properties.has('jcr:encoding')) {
+      await editor.setProperty(resource.id, 'jcr:encoding', undefined);
+    }
+  } else await editor.addNode(file.id, 'jcr:content', { primaryType: 'nt:resource', properties });
+  return { file, created: !existing };
+}
+
+/** The value of one of the session's own binaries. */
+export function valueOfBinary({ core }: Session, binary: Binary): BinaryValue {
+  const value = binary.valueIn(core.internals.records);
+  if (value) return value;
+  throw new InvalidArgumentError('The binary belongs to another repository');
+}
+
+/** A commit may name only what the backend has. */
+export async function whenStored({ core }: Session, values: readonly BinaryValue[], signal?: AbortSignal) {
+  const identifiers = values.flatMap((value) => ('identifier' in value ? [value.identifier] : []));
+  if (identifiers.length > 0) await core.internals.records.whenStored(identifiers, { signal });
+}
+
+/** Commits a file and its missing parents at once, apart from the session's unsaved changes. The binary stays yours. */
+export async function writeFile(
+  session: Session,
+  filePath: string,
+  binary: Binary,
+  { precondition, mimeType, encoding, lastModified }: WriteFileOptions = {},
+): Promise<{ node: Node; created: boolean }> {
+  const folders = splitFilePath(filePath);
+  const fileName = folders.pop();
+  if (fileName === undefined) throw new ItemExistsError('"/" is a folder; name a file in it', { path: '/' });
+  const content = { data: valueOfBinary(session, binary), mimeType, encoding, lastModified };
+  await whenStored(session, [content.data]);
+  const { file, created } = await session.core.commit(async (editor) => {
+    const parent = await ensureFolders(editor, folders);
+    return putFile(editor, parent.id, toNodeName(fileName), content, precondition);
+  });
+  return { node: session.core.facade.wrap(file), created };
+}
