@@ -160,7 +160,7 @@ export class CommitLog {
   /** Reads everything that the head rests on from the store, and names what is damaged. */
   async verify(options: RequestOptions = {}): Promise<VerifyResult> {
     this.#checkOpen();
-    return verify(this.#context.store, await this.#manifests.refresh(), this.#head.revision, options);
+    return verify(this.#context.store, this.#manifests, this.#head.revision, options);
   }
 
   /** As this process knows it; it sends no request. */

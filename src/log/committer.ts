@@ -83,7 +83,8 @@ export class Committer {
     const { head, poller, compactor } = this.#parts;
     await compactor.makeRoom();
     await this.#turns.wait();
-    if (this.#inDoubt || !poller.isFresh || head.mayBeOvertaken) await this.#catchUp();
+    const isRisky = head.mayBeOvertaken && !this.#turns.isOurs;
+    if (this.#inDoubt || !poller.isFresh || isRisky) await this.#catchUp();
 
     const began = performance.now();
     const { revision, snapshot, entryId: parent } = head;

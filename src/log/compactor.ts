@@ -1,6 +1,6 @@
 import type { LogContext } from './context.js';
 import type { Head } from './head.js';
-import type { ManifestChain } from './manifest-chain.js';
+import type { ManifestChain, Publication } from './manifest-chain.js';
 import { sizeOfSegments, type Run } from './manifest.js';
 import { runsToFold, runsToMerge } from './merge-policy.js';
 import { rewrite } from './rewrite.js';
@@ -8,16 +8,19 @@ import type { SegmentReader } from './segment-reader.js';
 
 /** Stored bytes per byte of tail, roughly. It only decides which small runs a flush takes along. */
 const COMPRESSION = 0.4;
+/** Each holds a segment in memory. */
+const MAX_MERGES = 2;
 
-/** Decides when this process flushes the tail and merges runs: one of each at a time, and only if it writes. */
+/** Decides when this process flushes the tail and merges runs, which it does only if it writes. */
 export class Compactor {
   readonly #context: LogContext;
   readonly #head: Head;
   readonly #manifests: ManifestChain;
   readonly #reader: SegmentReader;
   readonly #probe: () => Promise<void>;
+  /** The merges under way, with their inputs. */
+  readonly #merges = new Map<Promise<Publication>, readonly Run[]>();
   #flushing: Promise<void> | undefined;
-  #merging: Promise<void> | undefined;
   #flushedAt = -Infinity;
   #failedAt = -Infinity;
   #timer: NodeJS.Timeout | undefined;
@@ -46,9 +49,10 @@ export class Compactor {
     const isFirst = !this.#hasCommitted;
     const isTailLong = () => this.#head.tailLength >= tuning.flushEntries * 1.5;
     if (isFirst && isTailLong() && !this.#isBackingOff) await this.#flush(isTailLong).catch(onError);
-    const runs = this.#runs.length;
-    if (runs >= (isFirst ? tuning.maxRuns / 2 : tuning.maxRuns) && !this.#isBackingOff) {
-      await this.#merge(() => runsToMerge(this.#runs, tuning)).catch(onError);
+    const hasTooManyRuns = () => this.#runs.length >= (isFirst ? tuning.maxRuns / 2 : tuning.maxRuns);
+    if (hasTooManyRuns() && !this.#isBackingOff) {
+      this.#mergeIfDue();
+      await this.#awaitMerges(hasTooManyRuns);
     }
   }
 
@@ -64,8 +68,13 @@ export class Compactor {
     const { revision } = this.#head;
     const isBehind = () => this.#manifests.latest.manifest.revision < revision;
     while (isBehind()) await this.#flush(isBehind);
-    await this.#merging?.catch(() => {});
-    await this.#merge(() => (full && this.#runs.length > 1 ? this.#runs : runsToMerge(this.#runs, tuning)));
+    await this.#manifests.refresh();
+    for (let outcome = 'published'; outcome === 'published';) {
+      await this.#awaitMerges();
+      const runs = full ? this.#runs : runsToMerge(this.#runs, tuning);
+      if (runs.length < 2) return;
+      outcome = await this.#merge(runs);
+    }
   }
 
   /** Leaves the next process a short tail. */
@@ -73,11 +82,11 @@ export class Compactor {
     const { tuning, onError } = this.#context;
     this.#closing = true;
     clearTimeout(this.#timer);
-    // Whoever began these reports their failures.
+    // Whoever began it reports its failure.
     await this.#flushing?.catch(() => {});
     const isDue = () => this.#head.tailLength >= tuning.flushEntries || this.#tailLoad >= 1 / 8;
     if (this.#hasCommitted && isDue() && !this.#isBackingOff) await this.#flush(isDue).catch(onError);
-    await this.#merging?.catch(() => {});
+    await this.#awaitMerges();
   }
 
   get #runs(): readonly Run[] {
@@ -121,7 +130,7 @@ export class Compactor {
   }
 
   async #flushTail(isDue: () => boolean): Promise<void> {
-    const { tuning, onError } = this.#context;
+    const { tuning } = this.#context;
     const head = this.#head;
     await Promise.all([this.#probe(), this.#manifests.refresh()]);
     if (head.base !== this.#manifests.latest) await head.catchUp();
@@ -136,32 +145,37 @@ export class Compactor {
     });
     // Whoever adds a large run merges, so that writers rarely do the same work twice. Others step in when it is overdue.
     const isLarge = sizeOfSegments(this.#runs[0] ?? []) >= tuning.smallRunBytes;
-    if (outcome === 'published' && !this.#merging && (isLarge || this.#runs.length >= tuning.maxRuns / 2)) {
-      this.#merge(() => runsToMerge(this.#runs, tuning)).catch(onError);
-    }
+    if (outcome === 'published' && (isLarge || this.#runs.length >= tuning.maxRuns / 2)) this.#mergeIfDue();
   }
 
-  /** Joins the merging under way, if there is any. */
-  #merge(choose: () => readonly Run[]): Promise<void> {
-    return (this.#merging ??= this.#noteFailure(this.#mergeAll(choose)).finally(() => (this.#merging = undefined)));
+  /** Starts the merge that is due among the runs newer than those being merged, so that a long one holds up no other. */
+  #mergeIfDue(): void {
+    const busy = new Set([...this.#merges.values()].flat(2).map(({ name }) => name));
+    const firstBusy = this.#runs.findIndex((run) => run.some(({ name }) => busy.has(name)));
+    const runs = runsToMerge(firstBusy < 0 ? this.#runs : this.#runs.slice(0, firstBusy), this.#context.tuning);
+    if (runs.length === 0 || this.#merges.size >= MAX_MERGES) return;
+    this.#merge(runs).then((outcome) => outcome === 'published' && this.#mergeIfDue(), this.#context.onError);
   }
 
-  async #mergeAll(choose: () => readonly Run[]): Promise<void> {
+  #merge(runs: readonly Run[]): Promise<Publication> {
     const { closingMergeBytes, maxRuns } = this.#context.tuning;
-    if (choose().length > 0) await Promise.all([this.#probe(), this.#manifests.refresh()]);
-    for (let runs; (runs = choose()).length > 0;) {
-      const isLong = sizeOfSegments(runs.flat()) > closingMergeBytes;
-      const isCancelled = () => this.#closing && isLong && this.#runs.length < maxRuns / 2;
-      if (isCancelled()) return;
-      const base = this.#manifests.latest.manifest;
-      const outcome = await rewrite(this.#context, this.#manifests, this.#reader, { base, runs, isCancelled });
-      if (outcome !== 'published') return;
-    }
+    const isLong = sizeOfSegments(runs.flat()) > closingMergeBytes;
+    const isCancelled = () => this.#closing && isLong && this.#runs.length < maxRuns / 2;
+    const job = { base: this.#manifests.latest.manifest, runs, isCancelled };
+    const work = this.#probe().then(() => rewrite(this.#context, this.#manifests, this.#reader, job));
+    const merging = this.#noteFailure(work).finally(() => this.#merges.delete(merging));
+    this.#merges.set(merging, runs);
+    return merging;
   }
 
-  async #noteFailure(work: Promise<void>): Promise<void> {
+  /** Waits for merges, and for those that they start, while `isNeeded`. Whoever began one reports its failure. */
+  async #awaitMerges(isNeeded = () => true): Promise<void> {
+    while (this.#merges.size > 0 && isNeeded()) await Promise.race(this.#merges.keys()).catch(() => {});
+  }
+
+  async #noteFailure<T>(work: Promise<T>): Promise<T> {
     try {
-      await work;
+      return await work;
     } catch (error) {
       this.#failedAt = performance.now();
       throw error;

@@ -17,6 +17,7 @@ export interface Sighting {
 export type Publication = 'published' | 'abandoned' | 'unknown';
 
 const MAX_LOOKS = 5;
+const MAX_STEPS = 4;
 
 /** Knows the newest manifest, and publishes its successors. */
 export class ManifestChain {
@@ -61,7 +62,7 @@ export class ManifestChain {
 
   async refresh(): Promise<Manifest> {
     const known = this.#latest.manifest;
-    const found = await sightNewest(this.#context, known);
+    const found = (await followOn(this.#context, this.#latest)) ?? (await sightNewest(this.#context));
     if (!found || found.manifest.number < known.number || found.manifest.logId !== known.logId) {
       throw new CorruptDataError(
         `The repository at ${this.#context.store.url} was removed or replaced while it was open; open it again`,
@@ -99,6 +100,7 @@ export class ManifestChain {
   #see(sighting: Sighting): void {
     const order = sighting.manifest.number - this.#latest.manifest.number;
     if (order < 0) return;
+    // The head goes by identity to tell a new manifest from a new sighting.
     this.#latest = order === 0 ? { manifest: this.#latest.manifest, at: sighting.at } : sighting;
     this.onChange();
   }
@@ -112,13 +114,31 @@ function isTrusted({ clock }: LogContext, { manifest, at }: Sighting): boolean {
   return elapsedSince(clock, at) < manifest.historyPeriod / 4;
 }
 
-async function sightNewest(context: LogContext, known?: Manifest): Promise<Sighting | undefined> {
+/** Finds the newest manifest by reading on from a trusted one, which costs less than a listing. Gives up if it is far. */
+async function followOn(context: LogContext, from: Sighting): Promise<Sighting | undefined> {
+  const { store, clock, signal } = context;
+  let { manifest } = from;
+  for (let step = 0; step < MAX_STEPS && isTrusted(context, from); step++) {
+    const at = now(clock);
+    // Reading the known one again tells a missing successor from a repository that has been removed.
+    const [next, same] = await Promise.all([
+      readManifest(store, manifest.number + 1, { signal }),
+      step === 0 ? readManifest(store, manifest.number, { signal }) : manifest,
+    ]);
+    if (same?.stamp !== manifest.stamp || !isTrusted(context, from)) break;
+    if (!next) return { manifest, at };
+    manifest = next;
+  }
+  return undefined;
+}
+
+async function sightNewest(context: LogContext): Promise<Sighting | undefined> {
   const { store, clock, signal } = context;
   for (let look = 0; look < MAX_LOOKS; look++) {
     const at = now(clock);
     const number = await newestNumber(context);
     if (number === undefined) return undefined;
-    const manifest = number === known?.number ? known : await readManifest(store, number, { signal });
+    const manifest = await readManifest(store, number, { signal });
     if (manifest && isTrusted(context, { manifest, at })) return { manifest, at };
   }
   throw new StorageError(`${store.url} answers too slowly for the repository's history period; lengthen the period`, {

@@ -29,6 +29,7 @@ export async function rewrite(
 ): Promise<Publication> {
   const written: SegmentInfo[] = [];
   const isWanted = () => !job.isCancelled?.() && replace(job, manifests.latest.manifest, []) !== undefined;
+  if (!isWanted()) return 'abandoned';
   try {
     if (!(await writeRun(context, reader, job, written, isWanted))) return await discard(context, reader, written);
   } catch (error) {

@@ -28,7 +28,7 @@ export class Turns {
   /** Others' markers in order, as last seen. */
   #waiting: string[] = [];
   #turnBegan = performance.now();
-  #upUntil = 0;
+  #oursUntil = 0;
   #commitsSinceLook = 0;
   #background: Promise<unknown> = Promise.resolve();
   #linger: NodeJS.Timeout | undefined;
@@ -38,11 +38,16 @@ export class Turns {
     this.#head = head;
   }
 
+  /** Whether the other writers are leaving the log to this one. */
+  get isOurs(): boolean {
+    return performance.now() < this.#oursUntil;
+  }
+
   /** A promise if this writer should wait before its next attempt. */
   wait(): Promise<void> | undefined {
     clearTimeout(this.#linger);
     // A writer whose turn has come need not queue again until it loses.
-    if (this.#marker && performance.now() < this.#upUntil) return undefined;
+    if (this.#marker && this.isOurs) return undefined;
     const isTurnOver = this.#waiting.length > 0 && this.#turnAge >= this.#turnLength;
     if (this.#losses < MAX_LOSSES && !isTurnOver) return undefined;
     return this.#queueUp().catch((error: unknown) => {
@@ -53,7 +58,7 @@ export class Turns {
 
   lost(attemptTime: number): void {
     this.#losses++;
-    this.#upUntil = 0;
+    this.#oursUntil = 0;
     this.#attemptTime = attemptTime;
   }
 
@@ -74,7 +79,7 @@ export class Turns {
   /** The marker stays a moment, so that a caller who was refused can try again in the same turn. */
   idle(): void {
     clearTimeout(this.#linger);
-    if (this.#marker) this.#linger = setTimeout(() => this.#leave(), this.#context.tuning.turnLength / 2).unref();
+    if (this.#marker) this.#linger = setTimeout(() => this.#leave(), this.#context.tuning.turnLength / 4).unref();
   }
 
   async close(): Promise<void> {
@@ -108,7 +113,9 @@ export class Turns {
     let moved = { revision: head.revision, at: performance.now() };
     for (;;) {
       if (!this.#marker) await this.#placeMarker();
-      const [markers] = await Promise.all([this.#list(), head.catchUp()]);
+      // Further back in the queue there is no need yet to keep up with the winner.
+      const isFront = front.key === this.#marker || (front.key === '' && this.#waiting.length === 0);
+      const [markers] = await Promise.all([this.#list(), isFront && head.catchUp()]);
       this.#waiting = markers.filter((key) => key !== this.#marker);
       // Someone lost patience with this writer. It keeps its ticket.
       if (markers.length === this.#waiting.length) this.#marker = undefined;
@@ -120,16 +127,17 @@ export class Turns {
       const overdue = (now - front.since) / Math.min(MAX_PATIENCE, parseMarker(first).patience);
 
       if (first === this.#marker) {
+        if (!isFront) continue;
         // A PUT would only be lost until the winner has stopped. It shows that by queueing up, or by its silence.
         const hasYielded = this.#waiting.some((key) => parseMarker(key).ticket >= head.revision);
         const isQuiet = now - moved.at >= Math.min(this.#attemptTime, this.#turnLength);
         if (hasYielded || isQuiet || overdue > 0.5) {
-          this.#upUntil = now + this.#turnLength;
+          this.#oursUntil = now + this.#turnLength;
           return;
         }
-        await sleep(this.#turnLength / 10);
+        await sleep(this.#turnLength / 20);
       } else if (overdue > 1) await remove(store, first);
-      else await sleep(this.#turnLength / 2);
+      else await sleep(this.#turnLength / 3);
     }
   }
 

@@ -4,7 +4,7 @@ import { readBytes } from '../storage/read.js';
 import { decodeEntry } from './entry.js';
 import { damaged, openFrame } from './frame.js';
 import { ENTRIES, entryKey, manifestKey, revisionOf, segmentKey } from './layout.js';
-import type { Manifest } from './manifest.js';
+import type { ManifestChain } from './manifest-chain.js';
 import { isWholeIntact } from './segment-reader.js';
 
 export interface VerifyResult {
@@ -17,11 +17,16 @@ export interface VerifyResult {
 /** Reads the manifest, its segments and the entries after it from the store, past every cache. */
 export async function verify(
   store: ObjectStore,
-  manifest: Manifest,
+  manifests: ManifestChain,
   headRevision: number,
   { signal }: RequestOptions,
 ): Promise<VerifyResult> {
   const result: VerifyResult = { objects: 0, bytes: 0, damaged: [] };
+  function note(error: unknown): void {
+    if (!(error instanceof CorruptDataError) || error.key === undefined) throw error;
+    const { key, message } = error;
+    if (!result.damaged.some((known) => known.key === key)) result.damaged.push({ key, message });
+  }
   async function check(key: string, inspect: (bytes: Buffer) => unknown): Promise<void> {
     signal?.throwIfAborted();
     result.objects++;
@@ -31,11 +36,12 @@ export async function verify(
       result.bytes += bytes.length;
       inspect(bytes);
     } catch (error) {
-      if (!(error instanceof CorruptDataError)) throw error;
-      result.damaged.push({ key, message: error.message });
+      note(error);
     }
   }
 
+  await manifests.refresh().catch(note);
+  const { manifest } = manifests.latest;
   await check(manifestKey(manifest.number), (bytes) => openFrame('manifest', manifestKey(manifest.number), bytes));
   for (const info of manifest.runs.flat()) {
     await check(segmentKey(info.name), (bytes) => {

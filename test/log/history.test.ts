@@ -91,6 +91,21 @@ describe('compaction', () => {
     expect(Object.keys(await world.coldRead())).toHaveLength(1199);
   });
 
+  test('a long merge does not hold up the merges of newer runs', async () => {
+    const random = seeded(3);
+    const log = await new World().open({ tuning: { smallRunBytes: 0, flushBytes: 3000, maxRuns: 8 } });
+    const grow = (length) => put(log, { [noise(random, 8)]: noise(random, length) });
+    await grow(100_000).then(() => log.compact());
+    const held = log.store.hold(({ method, args }) => method === 'put' && args[1].length > 120_000, { times: 1 });
+    await grow(110_000);
+    await held.reached;
+    for (let i = 0; i < 60; i++) await grow(3000);
+    expect(log.status().runs).toBeLessThanOrEqual(9);
+    held.release();
+    await log.compact();
+    expect(Object.keys(await dump(log.head))).toHaveLength(62);
+  });
+
   test('of racing flushes, the loser removes its segments', async () => {
     const world = new World();
     const [a, b] = [await world.open(), await world.open()];
