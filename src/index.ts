@@ -52,4 +52,10 @@ export { Privilege } from './repository/access/privileges.js';
 export { UserManager, type Authorizable, type TokenInfo } from './repository/access/user-manager.js';
 export { Hold, RetentionManager, RetentionPolicy } from './repository/retention/retention-manager.js';
 
+export { PersistenceManager, type NodeInfo } from './repository/maintenance/persistence-manager.js';
+export type { CheckOptions, ConsistencyCheckListener, ConsistencyReport } from './repository/maintenance/report.js';
+export type { InconsistencyType, ReportItem } from './repository/maintenance/report.js';
+export type { RepositoryStatus, StatusOptions } from './repository/maintenance/status.js';
+
 export * from './gc/index.js';
+export * from './transfer/index.js';

@@ -15,8 +15,11 @@ const TYPE_CODES = new Map(PROPERTY_TYPES.map((type, index) => [type, index + 1]
 // Plain MessagePack, with none of the library's own extensions. Copies keep a cached bundle from pinning its block.
 const packr = new Packr({ useRecords: false, copyBuffers: true, structuredClone: false });
 
+/** The bytes arrived as they were stored, and are no bundle. */
+export class DamagedBundleError extends CorruptDataError {}
+
 /** The bundle uses a number that the index has not loaded. */
-export class UnknownNameNumber extends CorruptDataError {}
+export class UnknownNameError extends DamagedBundleError {}
 
 /** Encodes the bundle as of `revision`. Names that have no number yet are added to `unnumbered`. */
 export function encodeBundle(bundle: Bundle, revision: number, index: NameIndex, unnumbered: Set<Name>): Uint8Array {
@@ -51,7 +54,7 @@ export function decodeBundle(id: NodeId, bytes: Uint8Array, index: NameIndex): B
     return readFields(id, array(packr.unpack(bytes)), index);
   } catch (cause) {
     if (cause instanceof RepositoryError) throw cause;
-    throw new CorruptDataError(`The bundle of node ${id} is damaged`, { id, cause });
+    throw new DamagedBundleError(`The bundle of node ${id} is damaged`, { id, cause });
   }
 }
 
@@ -62,7 +65,7 @@ function readFields(id: NodeId, fields: unknown[], index: NameIndex): Bundle {
   }
   const nameOf = (field: unknown): Name => {
     const name = typeof field === 'string' ? field : index.nameOf(count(field));
-    if (name === undefined) throw new UnknownNameNumber(`Node ${id} uses a name that the name index lacks`, { id });
+    if (name === undefined) throw new UnknownNameError(`Node ${id} uses a name that the name index lacks`, { id });
     return name;
   };
   const revision = count(fields[1]);

@@ -8,12 +8,19 @@ const EMPTY = new Uint8Array(0);
 type Visit = (key: string, value: Uint8Array) => void;
 
 /** Every key that the bundle implies besides its own. They hold nothing that it does not, so they can be rebuilt. */
-export function visitIndexEntries(bundle: Bundle, visit: Visit): void {
+function visitIndexEntries(bundle: Bundle, visit: Visit): void {
   visitChildEntries(bundle, visit);
   visitPropertyEntries(bundle, visit);
 }
 
-function visitChildEntries({ id, parentId, name, position }: Bundle, visit: Visit): void {
+/** The same, each key once. */
+export function indexEntriesOf(bundle: Bundle): Map<string, Uint8Array> {
+  const entries = new Map<string, Uint8Array>();
+  visitIndexEntries(bundle, (key, value) => entries.set(key, value));
+  return entries;
+}
+
+export function visitChildEntries({ id, parentId, name, position }: Bundle, visit: Visit): void {
   if (parentId === undefined) return;
   const entry = Buffer.from(id + name);
   visit(childrenPrefix(parentId) + position, entry);

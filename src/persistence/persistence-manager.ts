@@ -7,7 +7,7 @@ import type { NodeId } from '../model/identifier.js';
 import { LIMITS } from '../model/limits.js';
 import type { Name } from '../model/name.js';
 import { BundleCache } from './bundle-cache.js';
-import { decodeBundle, encodeBundle, UnknownNameNumber } from './bundle-codec.js';
+import { decodeBundle, encodeBundle, UnknownNameError } from './bundle-codec.js';
 import type { Bundle, BundleChange } from './bundle.js';
 import { writeIndexChanges } from './index-entries.js';
 import { bundleKey, NAME_INDEX, systemKey } from './keys.js';
@@ -108,7 +108,7 @@ export class BundlePersistenceManager {
     try {
       return decodeBundle(id, bytes, this.#names);
     } catch (error) {
-      if (!(error instanceof UnknownNameNumber)) throw error;
+      if (!(error instanceof UnknownNameError)) throw error;
       // The head jumped over the commit that gave the number out.
       return this.#names.load(this.log.head).then(() => decodeBundle(id, bytes, this.#names));
     }

@@ -41,18 +41,23 @@ export class StoredTree implements Tree {
   }
 
   bundle(id: NodeId): Maybe<Bundle | undefined> {
-    if (this.#transaction?.isOverridden(keys.bundleKey(id))) return this.#load(id);
+    if (this.#transaction?.isOverridden(keys.bundleKey(id))) return this.load(id);
     const { cache } = this.#source;
     const cached = cache.bundle(id, this.revision);
     if (cached !== undefined) return cached ?? undefined;
-    return andThen(this.#load(id), (bundle) => {
+    return andThen(this.load(id), (bundle) => {
       cache.putBundle(id, bundle, this.revision);
       return bundle;
     });
   }
 
-  #load(id: NodeId): Maybe<Bundle | undefined> {
-    return andThen(this.reader.get(keys.bundleKey(id)), (bytes) => bytes && this.#source.decode(id, bytes));
+  /** As `bundle`, and past the cache. */
+  load(id: NodeId): Maybe<Bundle | undefined> {
+    return andThen(this.reader.get(keys.bundleKey(id)), (bytes) => bytes && this.decode(id, bytes));
+  }
+
+  decode(id: NodeId, bytes: Uint8Array): Maybe<Bundle> {
+    return this.#source.decode(id, bytes);
   }
 
   /** For identifiers that are asked about once, and would only crowd the caches. */

@@ -4,6 +4,10 @@ import { Authenticator, type Credentials } from './access/authenticator.js';
 import { SYSTEM } from './access/subject.js';
 import { descriptorsOf, type Descriptor } from './descriptors.js';
 import type { RepositoryInternals } from './internals.js';
+import { checkRepository } from './maintenance/check.js';
+import { PersistenceManager } from './maintenance/persistence-manager.js';
+import type { CheckOptions, ConsistencyReport } from './maintenance/report.js';
+import { statusOf, type RepositoryStatus, type StatusOptions } from './maintenance/status.js';
 import { openLayers } from './open.js';
 import type { RepositoryOptions } from './options.js';
 import { SessionCore } from './session-core.js';
@@ -68,6 +72,20 @@ export class Repository implements AsyncDisposable {
 
   getCacheManager(): CacheManager {
     return this.#internals.cacheManager;
+  }
+
+  getPersistenceManager(): PersistenceManager {
+    return new PersistenceManager(this.#internals);
+  }
+
+  /** The latest revision, sizes and caches, and whether the server behaves as commits need. */
+  status(options: StatusOptions = {}): Promise<RepositoryStatus> {
+    return statusOf(this.#internals, options);
+  }
+
+  /** Looks for damage in the latest revision while others go on writing, and with `fix` repairs it. */
+  check(options: CheckOptions = {}): Promise<ConsistencyReport> {
+    return checkRepository(this.#internals, options);
   }
 
   /** Waits for the saves under way, and ends every session. */

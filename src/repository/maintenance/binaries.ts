@@ -1,0 +1,95 @@
+import { eachLimited } from '../../async/each-limited.js';
+import { RecordNotFoundError } from '../../errors.js';
+import type { NodeId } from '../../model/identifier.js';
+import type { Name } from '../../model/name.js';
+import { isRecordBinary } from '../../model/value.js';
+import type { Bundle } from '../../persistence/bundle.js';
+import { readNode } from '../../persistence/check/entries.js';
+import type { Finding } from '../../persistence/check/finding.js';
+import type { StoredTree } from '../../persistence/stored-tree.js';
+import type { RepositoryInternals } from '../internals.js';
+
+const AT_A_TIME = 16;
+const WAITING = 256;
+const REMEMBERED = 100_000;
+
+/** The records that a node holds, each with the properties that do. */
+export function recordsOf({ properties }: Bundle): Map<string, Set<Name>> {
+  const records = new Map<string, Set<Name>>();
+  for (const [name, { type, values }] of properties) {
+    if (type !== 'Binary') continue;
+    for (const { identifier } of values.filter(isRecordBinary)) {
+      records.set(identifier, (records.get(identifier) ?? new Set<Name>()).add(name));
+    }
+  }
+  return records;
+}
+
+type State = 'ok' | 'missing' | 'corrupt';
+
+interface Holding {
+  readonly nodeId: NodeId;
+  readonly recordId: string;
+  readonly names: ReadonlySet<Name>;
+}
+
+/** Asks the data store for the records that bundles name. It does not go by the index of holders, which may be wrong. */
+export class BinaryCheck {
+  readonly #internals: RepositoryInternals;
+  readonly #options: { verify: boolean; signal: AbortSignal | undefined };
+  readonly #report: (finding: Finding) => Promise<void>;
+  readonly #states = new Map<string, State>();
+  #waiting: Holding[] = [];
+  count = 0;
+
+  constructor(
+    internals: RepositoryInternals,
+    options: { verify: boolean; signal: AbortSignal | undefined },
+    report: (finding: Finding) => Promise<void>,
+  ) {
+    this.#internals = internals;
+    this.#options = options;
+    this.#report = report;
+  }
+
+  async add(bundle: Bundle): Promise<void> {
+    for (const [recordId, names] of recordsOf(bundle)) this.#waiting.push({ nodeId: bundle.id, recordId, names });
+    if (this.#waiting.length >= WAITING) await this.flush();
+  }
+
+  async flush(): Promise<void> {
+    const { records, log, persistence } = this.#internals;
+    const [holdings, states] = [this.#waiting, this.#states];
+    this.#waiting = [];
+    if (states.size > REMEMBERED) states.clear();
+    const unknown = new Set(holdings.map(({ recordId }) => recordId).filter((id) => !states.has(id)));
+    await eachLimited(unknown, AT_A_TIME, async (id) => states.set(id, await records.inspect(id, this.#options)));
+    this.count += unknown.size;
+
+    let head: StoredTree | undefined;
+    for (const { nodeId, recordId, names } of holdings) {
+      const state = states.get(recordId);
+      if (state === 'ok') continue;
+      // A record that was let go of and collected since the checked revision is no loss.
+      head ??= persistence.treeOf(await log.refresh());
+      const current = await readNode(head, nodeId);
+      if (!current || !recordsOf(current).has(recordId)) continue;
+      const [type, message] =
+        state === 'missing'
+          ? (['MISSING_BINARY', `The data store lacks the record ${recordId}`] as const)
+          : (['CORRUPT_BINARY', `The bytes of the record ${recordId} do not match its identifier`] as const);
+      for (const propertyName of names) await this.#report({ type, nodeId, propertyName, recordId, message });
+    }
+  }
+}
+
+/** Puts the record back from the trash or from local disk, if it can be had there. */
+export async function recoverRecord({ records }: RepositoryInternals, id: string, signal?: AbortSignal) {
+  try {
+    await records.confirmStored([id], { signal });
+    return true;
+  } catch (error) {
+    if (error instanceof RecordNotFoundError) return false;
+    throw error;
+  }
+}

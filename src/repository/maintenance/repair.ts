@@ -1,0 +1,81 @@
+import { ConstraintViolationError } from '../../errors.js';
+import type { NodeId } from '../../model/identifier.js';
+import { Ancestry } from '../../persistence/check/ancestry.js';
+import { judgeImplied, judgeStored, ownerOf, readNode, twinOf } from '../../persistence/check/entries.js';
+import type { Finding } from '../../persistence/check/finding.js';
+import { indexEntriesOf } from '../../persistence/index-entries.js';
+import { CHILDREN, HOLDERS, SIBLINGS } from '../../persistence/keys.js';
+import type { StoredTree } from '../../persistence/stored-tree.js';
+import { SYSTEM_NODES } from '../../persistence/system-nodes.js';
+import { SYSTEM_USER } from '../access/principals.js';
+import type { RepositoryInternals } from '../internals.js';
+import { recoverRecord } from './binaries.js';
+import { Rehoming } from './rehome.js';
+
+export interface RepairOptions {
+  lostAndFoundId?: NodeId;
+  signal?: AbortSignal;
+}
+
+/**
+ * Repairs one finding, and gives the reason if it cannot. The damage is judged again on the state that the commit
+ * follows, so what has been mended or changed since it was found is left alone.
+ */
+export async function repair(
+  internals: RepositoryInternals,
+  finding: Finding,
+  { lostAndFoundId, signal }: RepairOptions,
+): Promise<string | undefined> {
+  const { persistence, schemas, lifetime, records } = internals;
+  const { type, nodeId, key, recordId } = finding;
+  if (type === 'DANGLING_REFERENCE') return 'change or remove the property, or import its target';
+  if (type === 'CORRUPT_BUNDLE') return 'restore the repository from a backup';
+  if (recordId !== undefined) {
+    const isBack = await recoverRecord(internals, recordId, signal);
+    const isWhole = isBack && (await records.inspect(recordId, { verify: true, signal })) === 'ok';
+    return isWhole ? undefined : 'add the same bytes again, or change or remove the property';
+  }
+  const commit = persistence.store(SYSTEM_USER, async (base) => {
+    const changes = new Rehoming(base, await schemas.of(base.tree), lostAndFoundId);
+    if (key === undefined) await mendAncestry(base.tree, nodeId, changes);
+    else await mendEntry(base.tree, nodeId, key, changes);
+    return changes;
+  });
+  try {
+    await lifetime.track(commit);
+  } catch (error) {
+    if (error instanceof ConstraintViolationError) return error.message;
+    throw error;
+  }
+  // A collection may have swept the record while its holder was not indexed.
+  const held = key?.startsWith(HOLDERS) ? key.slice(HOLDERS.length, key.indexOf('\0')) : undefined;
+  if (held !== undefined && (await persistence.head.isHeld(held))) await recoverRecord(internals, held, signal);
+  return undefined;
+}
+
+async function mendAncestry(tree: StoredTree, id: NodeId, changes: Rehoming): Promise<void> {
+  const node = await readNode(tree, id);
+  const finding = node && (await new Ancestry(tree).judge(node));
+  if (!node || finding?.nodeId !== id) return;
+  const parent = finding.type === 'ORPHANED' ? SYSTEM_NODES.get(node.parentId ?? '') : undefined;
+  if (!parent) return changes.adopt(node);
+  changes.nodes.push({ before: undefined, after: parent });
+  await changes.relist(node, null);
+}
+
+async function mendEntry(tree: StoredTree, id: NodeId, key: string, changes: Rehoming): Promise<void> {
+  const stored = await tree.reader.get(key);
+  const fault = stored && (await judgeStored(tree, key, stored));
+  if (stored && fault) {
+    changes.raw.set(key, null);
+    const twin = key[0] === CHILDREN ? await twinOf(tree, key, stored) : undefined;
+    if (twin !== undefined) changes.raw.set(twin, null);
+    const lost = fault.type === 'MISSING' ? SYSTEM_NODES.get(ownerOf(key, stored)) : undefined;
+    if (lost) changes.nodes.push({ before: undefined, after: lost });
+  }
+  const node = await readNode(tree, id);
+  const implied = node && indexEntriesOf(node).get(key);
+  if (!node || !implied || !(await judgeImplied(tree, node, key, implied))) return;
+  if (key[0] !== CHILDREN && key[0] !== SIBLINGS) changes.raw.set(key, implied);
+  else await changes.relist(node, (await readNode(tree, node.parentId ?? '')) ?? null);
+}

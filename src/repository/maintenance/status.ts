@@ -1,0 +1,65 @@
+import type { CacheStats } from '../../cache/managed-cache.js';
+import type { DataStoreStats } from '../../datastore/caching-data-store.js';
+import { StorageError, UnsafeStorageError } from '../../errors.js';
+import { PROBES } from '../../log/layout.js';
+import { abortSignal, flag, parseOptions } from '../../settings/options.js';
+import { abortable } from '../../async/abortable.js';
+import type { ObjectStore } from '../../storage/object-store.js';
+import { probeCreateIfAbsent } from '../../storage/probe.js';
+import type { RepositoryInternals } from '../internals.js';
+
+export interface StatusOptions {
+  /** Tests the server, by writing and deleting a few tiny objects. On unless the repository is read-only. */
+  probe?: boolean;
+  signal?: AbortSignal;
+}
+
+export interface RepositoryStatus {
+  id: string;
+  url: string;
+  readOnly: boolean;
+  revision: number;
+  nodes: {
+    /** The segments in use, and the sorted runs that they form. */
+    segments: number;
+    segmentBytes: number;
+    runs: number;
+    /** Commits that no segment holds yet. */
+    tailLength: number;
+    /** Milliseconds. */
+    historyPeriod: number;
+  };
+  dataStore: DataStoreStats;
+  caches: CacheStats[];
+  /** Whether only one of several writers can create an object, as commits need. `message` explains all but `ok`. */
+  server: { conditionalWrites: 'ok' | 'unsafe' | 'unknown'; message?: string };
+}
+
+export async function statusOf(internals: RepositoryInternals, options: StatusOptions): Promise<RepositoryStatus> {
+  const { id, url, readOnly, log, store, dataStore, cacheManager, lifetime } = internals;
+  const { probe = !readOnly, signal } = parseOptions(options, { probe: flag, signal: abortSignal });
+  lifetime.check();
+  await abortable(log.refresh(), signal);
+  const { revision, segments, bytes, runs, tailLength, historyPeriod } = log.status();
+  return {
+    id,
+    url,
+    readOnly,
+    revision,
+    nodes: { segments, segmentBytes: bytes, runs, tailLength, historyPeriod },
+    dataStore: dataStore.stats(),
+    caches: cacheManager.stats(),
+    server: probe ? await testServer(store, signal) : { conditionalWrites: 'unknown', message: 'It was not tested' },
+  };
+}
+
+async function testServer(store: ObjectStore, signal: AbortSignal | undefined): Promise<RepositoryStatus['server']> {
+  try {
+    await probeCreateIfAbsent(store, `nodes/${PROBES}`, { signal });
+    return { conditionalWrites: 'ok' };
+  } catch (error) {
+    if (error instanceof UnsafeStorageError) return { conditionalWrites: 'unsafe', message: error.message };
+    if (error instanceof StorageError) return { conditionalWrites: 'unknown', message: error.message };
+    throw error;
+  }
+}
