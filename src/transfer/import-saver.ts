@@ -1,0 +1,106 @@
+import { ConstraintViolationError, ItemExistsError, LimitExceededError } from '../errors.js';
+import { InvalidItemStateError, LockError, VersionError } from '../errors.js';
+import type { NodeId } from '../model/identifier.js';
+import type { BinaryValue } from '../model/value.js';
+import type { Binary } from '../repository/binary.js';
+import type { Editor } from '../repository/editor.js';
+import type { Session } from '../repository/session.js';
+import { whenStored } from './files.js';
+import type { Job } from './job.js';
+
+const STEPS_PER_SAVE = 500;
+const INLINE_BYTES_PER_SAVE = 4 * 1024 * 1024;
+/** Large files come slowly, and should not wait for hundreds of others before they are safe. */
+const LONGEST_WAIT = 2000;
+
+/** What concerns one node: a hold, a lock, a folder where a file should go. */
+const REFUSALS = [
+  ConstraintViolationError,
+  InvalidItemStateError,
+  ItemExistsError,
+  LimitExceededError,
+  LockError,
+  VersionError,
+];
+
+export interface Folder {
+  /** Known once its step has run; it stays unknown if that failed. */
+  id?: NodeId | undefined;
+}
+
+/** One entry's change to the tree. */
+export interface Step {
+  /** Its place in the walk. */
+  readonly order: number;
+  readonly path: string;
+  readonly data?: BinaryValue;
+  /** Keeps the record in use until the commit has settled. */
+  readonly binary?: Binary | undefined;
+  /** Runs inside the commit, perhaps several times. Gives what to count once that has succeeded. */
+  apply(editor: Editor): Promise<'files' | 'folders' | 'unchanged' | undefined>;
+}
+
+/** Commits steps in batches: one batch waits for its uploads and its commit while the next is read. */
+export class ImportSaver {
+  readonly #session: Session;
+  readonly #job: Job;
+  #batch: Step[] = [];
+  #inlineBytes = 0;
+  #timer: NodeJS.Timeout | undefined;
+  #last: Promise<void> = Promise.resolve();
+  #beforeLast: Promise<void> = Promise.resolve();
+
+  constructor(session: Session, job: Job) {
+    this.#session = session;
+    this.#job = job;
+  }
+
+  /** Waits while two batches are ahead. */
+  async add(step: Step): Promise<void> {
+    this.#batch.push(step);
+    if (step.data && 'bytes' in step.data) this.#inlineBytes += step.data.length;
+    this.#timer ??= setTimeout(() => this.#send(), LONGEST_WAIT);
+    if (this.#batch.length >= STEPS_PER_SAVE || this.#inlineBytes >= INLINE_BYTES_PER_SAVE) this.#send();
+    await this.#beforeLast;
+  }
+
+  /** Saves the rest, or lets go of it if the job has been stopped. */
+  async finish(): Promise<void> {
+    this.#send();
+    await this.#last;
+    this.#job.signal.throwIfAborted();
+  }
+
+  #send(): void {
+    const steps = this.#batch.sort((a, b) => a.order - b.order);
+    clearTimeout(this.#timer);
+    [this.#batch, this.#inlineBytes, this.#timer] = [[], 0, undefined];
+    if (steps.length === 0) return;
+    this.#beforeLast = this.#last;
+    this.#last = this.#last
+      .then(() => this.#job.vital(() => this.#save(steps)))
+      // The job's signal carries the failure to every other part, and to `finish`.
+      .catch(() => {})
+      .finally(() => steps.forEach(({ binary }) => binary?.dispose()));
+  }
+
+  async #save(steps: readonly Step[]): Promise<void> {
+    const job = this.#job;
+    const fresh = steps.flatMap(({ data, binary }) => (data && binary ? [data] : []));
+    await whenStored(this.#session, fresh, job.signal);
+    const outcomes = await this.#session.core.commit(async (editor) => {
+      const results = [];
+      for (const step of steps) results.push({ step, outcome: await step.apply(editor).catch(asRefusal) });
+      return results;
+    });
+    for (const { step, outcome } of outcomes) {
+      if (typeof outcome === 'object') job.fail(step.path, outcome.message);
+      else if (outcome) job.count(outcome, outcome === 'files' ? step.data?.length : 0);
+    }
+  }
+}
+
+function asRefusal(error: Error): Error {
+  if (REFUSALS.some((kind) => error instanceof kind)) return error;
+  throw error;
+}

@@ -1,0 +1,78 @@
+import PQueue from 'p-queue';
+import { EntryFailure } from './local-files.js';
+import { parseTransferOptions, type TransferCounts, type TransferOptions } from './options.js';
+
+/** Each large file has buffers of several MiB under way, and a few of them fill the disk or the line. */
+const LARGE = 4 * 1024 * 1024;
+const LARGE_AT_ONCE = 3;
+
+/** The settings and the running account of one import or export. */
+export class Job {
+  readonly counts: TransferCounts = { files: 0, bytes: 0, folders: 0, unchanged: 0, skipped: 0, failed: 0 };
+  readonly concurrency: number;
+  /** Fires when the caller's does, and at the first failure that ends the job. */
+  readonly signal: AbortSignal;
+  readonly #options: TransferOptions;
+  readonly #failure = new AbortController();
+  readonly #large = new PQueue({ concurrency: LARGE_AT_ONCE });
+  #bytesRead = 0;
+
+  constructor(options: TransferOptions) {
+    const { concurrency, signal, ...callbacks } = parseTransferOptions(options);
+    signal?.throwIfAborted();
+    this.#options = callbacks;
+    this.concurrency = concurrency;
+    this.signal = signal ? AbortSignal.any([signal, this.#failure.signal]) : this.#failure.signal;
+  }
+
+  count(what: 'files' | 'folders' | 'unchanged', bytes = 0): void {
+    this.counts[what]++;
+    this.counts.bytes += bytes;
+    this.read(0);
+  }
+
+  read(bytes: number): void {
+    this.#bytesRead += bytes;
+    this.#options.onProgress?.({ ...this.counts, bytesRead: this.#bytesRead });
+  }
+
+  /** Counts the chunks, and ends them when the job is stopped. */
+  async *watch(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+    for await (const chunk of chunks) {
+      this.signal.throwIfAborted();
+      this.read(chunk.length);
+      yield chunk;
+    }
+  }
+
+  skip(path: string, reason: string): void {
+    this.counts.skipped++;
+    this.#options.onSkip?.({ path, reason, failed: false });
+  }
+
+  fail(path: string, reason: string): void {
+    this.counts.failed++;
+    this.#options.onSkip?.({ path, reason, failed: true });
+  }
+
+  /** Throws whatever is more than one entry's failure. */
+  report(path: string, error: unknown): undefined {
+    if (!(error instanceof EntryFailure)) throw error;
+    this.fail(path, error.message);
+  }
+
+  /** Work whose failure stops all the rest. Only the first failure is thrown, since the others follow from it. */
+  async vital<T>(work: () => Promise<T>): Promise<T> {
+    try {
+      this.signal.throwIfAborted();
+      return await work();
+    } catch (error) {
+      this.#failure.abort(error);
+      throw this.signal.reason;
+    }
+  }
+
+  inTurn<T>(size: number, work: () => Promise<T>): Promise<T> {
+    return size < LARGE ? work() : this.#large.add(work);
+  }
+}

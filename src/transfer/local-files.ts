@@ -1,0 +1,98 @@
+import { createHash } from 'node:crypto';
+import { constants, type Stats } from 'node:fs';
+import { lstat, open, type FileHandle } from 'node:fs/promises';
+import { getSystemErrorMap } from 'node:util';
+import { InvalidArgumentError, StorageError } from '../errors.js';
+import { quote } from '../model/quote.js';
+import { bytesOfText } from './escaping.js';
+
+const CHUNK = 1024 * 1024;
+
+/** What is wrong with one entry. It is reported, and the others go on. */
+export class EntryFailure extends Error {}
+
+/** A path for `fs`, which takes names that are not UTF-8 only as bytes. */
+export function native(path: string): string | Buffer {
+  return path.isWellFormed() ? path : bytesOfText(path);
+}
+
+/** The system's words for a failed call, such as "permission denied"; `undefined` for any other error. */
+export function systemReason(error: unknown): string | undefined {
+  const { errno, syscall } = (error ?? {}) as NodeJS.ErrnoException;
+  return syscall === undefined || errno === undefined ? undefined : getSystemErrorMap().get(errno)?.[1];
+}
+
+/** Faults of the machine and not of one entry: every other entry would fail in the same way. */
+function isGeneral(error: unknown): boolean {
+  return /^E(NOSPC|DQUOT|ROFS|MFILE|NFILE|NOMEM)$/.test((error as NodeJS.ErrnoException).code ?? '');
+}
+
+/** What a failed call about one entry amounts to. */
+export function asEntryFailure(error: unknown): unknown {
+  const reason = systemReason(error);
+  if (reason === undefined) return error;
+  if (!isGeneral(error)) return new EntryFailure(reason, { cause: error });
+  const { path } = error as NodeJS.ErrnoException;
+  const message = `The local file system failed: ${reason}; mend that and run it again`;
+  return new StorageError(message, { reason: 'rejected', path, cause: error });
+}
+
+export function entryFailure(error: unknown): never {
+  throw asEntryFailure(error);
+}
+
+/** For `catch` on a call about the path that the caller gave. */
+export function badPath(verb: string, path: string): (error: unknown) => never {
+  return (cause) => {
+    const reason = cause instanceof EntryFailure ? cause.message : systemReason(cause);
+    if (reason === undefined) throw cause;
+    throw new InvalidArgumentError(`Cannot ${verb} ${quote(path)}: ${reason}; check the path`, { path, cause });
+  };
+}
+
+export function entryAt(path: string): Promise<Stats | undefined> {
+  return lstat(native(path)).catch((error: NodeJS.ErrnoException) =>
+    error.code === 'ENOENT' ? undefined : entryFailure(error),
+  );
+}
+
+/** To the nearest millisecond, but never into the next second, which tools that compare seconds would see. */
+export function modificationTime({ mtimeMs }: Stats): Date {
+  return new Date(Math.min(Math.round(mtimeMs), Math.floor(mtimeMs / 1000) * 1000 + 999));
+}
+
+/** Reads a regular file. Should a link or a pipe have taken its place, it neither follows nor waits. */
+export async function withFile<T>(path: string, read: (handle: FileHandle, stats: Stats) => Promise<T>): Promise<T> {
+  const handle = await open(native(path), constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK).catch(
+    entryFailure,
+  );
+  try {
+    const stats = await handle.stat().catch(entryFailure);
+    if (!stats.isFile()) throw new EntryFailure('it is no longer a regular file');
+    return await read(handle, stats);
+  } finally {
+    await handle.close();
+  }
+}
+
+/** The whole file, in one reused buffer. It fails at the end if the file has changed, since the bytes may be torn. */
+export async function* chunksOfFile(handle: FileHandle, before: Stats): AsyncGenerator<Uint8Array> {
+  // Files under /proc have content and no size.
+  const buffer = Buffer.allocUnsafe(Math.min(CHUNK, before.size || 4096));
+  for (let position = 0; position < before.size || before.size === 0;) {
+    const { bytesRead } = await handle.read(buffer, 0, buffer.length, position).catch(entryFailure);
+    if (bytesRead === 0) break;
+    position += bytesRead;
+    yield buffer.subarray(0, bytesRead);
+  }
+  const after = await handle.stat().catch(entryFailure);
+  if (after.size !== before.size || after.mtimeMs !== before.mtimeMs) {
+    throw new EntryFailure('it changed while it was read');
+  }
+}
+
+export async function hashOf(chunks: AsyncIterable<Uint8Array>): Promise<string> {
+  const hash = createHash('sha256');
+  for await (const chunk of chunks) hash.update(chunk);
+  return hash.digest('hex');
+}

@@ -1,0 +1,170 @@
+import { AccessDeniedError, ReferentialIntegrityError } from '../errors.js';
+import type { NodeId } from '../model/identifier.js';
+import { quote } from '../model/quote.js';
+import type { Bundle } from '../persistence/bundle.js';
+import { above, childBundles, lineageOf, walk, type Lineage } from '../persistence/lineage.js';
+import { eachOf } from '../persistence/tree.js';
+import { Action } from '../repository/actions.js';
+import { Editor } from '../repository/editor.js';
+import { enforce, isRefusal } from '../repository/guard.js';
+import { ALL_GUARDS } from '../repository/guards.js';
+import type { Node } from '../repository/node.js';
+import { isReferenceable } from '../repository/save/check-references.js';
+import { TransientSpace } from '../repository/transient/space.js';
+import type { View } from '../repository/view.js';
+import { abortSignal, callback, integer, parseOptions } from '../settings/options.js';
+
+export interface RemoveTreeOptions {
+  /** A tree of more nodes than this goes in several saves. 20,000 by default. */
+  nodesPerSave?: number;
+  /** Stops the work between saves; it then rejects. */
+  signal?: AbortSignal;
+  onProgress?: (progress: { removed: number; total: number }) => void;
+}
+
+/**
+ * Removes a saved node and all below it, however many, and gives their number. It commits at once, apart from the
+ * session's unsaved changes. A large tree goes from the leaves up, after a check that nothing would stop it half way.
+ */
+export async function removeTree(node: Node, options: RemoveTreeOptions = {}): Promise<number> {
+  const parsers = {
+    nodesPerSave: integer(1, 100_000),
+    signal: abortSignal,
+    onProgress: callback<NonNullable<RemoveTreeOptions['onProgress']>>(),
+  };
+  const { nodesPerSave = 20_000, signal, onProgress } = parseOptions(options, parsers);
+  const { core } = node.getSession();
+  const topId = node.getIdentifier();
+  await core.refresh(true);
+  const view = (await core.fixedView()).with({ space: new TransientSpace() });
+  const top = await view.lineage(topId);
+  const editor = new Editor(view);
+  const parent = above(top);
+  if (!parent || editor.isProtected(top) || editor.isProtected(parent))
+    return editor.refuse(topId, 'cannot be removed');
+  if (view.definitionOf(top)?.mandatory) return editor.refuse(topId, 'is required by its parent; remove that instead');
+  await enforce(view, parent, Action.removeChild, ALL_GUARDS);
+  const total = await checkTree(view, top, signal);
+
+  let removed = 0;
+  const save = async (ids: readonly NodeId[]) => {
+    signal?.throwIfAborted();
+    removed += await core.commit((each) => removeAll(each, topId, ids));
+    onProgress?.({ removed, total });
+  };
+  if (total > nodesPerSave) {
+    let batch: NodeId[] = [];
+    let size = 0;
+    for await (const { lineage } of leavesFirst(view, top)) {
+      size++;
+      if (lineage === top || !(await standsAlone(editor, lineage))) continue;
+      batch.push(lineage[0].id);
+      if (size < nodesPerSave) continue;
+      await save(batch.reverse());
+      [batch, size] = [[], 0];
+    }
+  }
+  await save([topId]);
+  return removed;
+}
+
+async function* leavesFirst(view: View, top: Lineage): AsyncGenerator<{ lineage: Lineage; hasChildren: boolean }> {
+  const level = (lineage: Lineage) => ({ lineage, hasChildren: false, rest: childBundles(view.saved, lineage[0].id) });
+  const open = [level(top)];
+  for (let at = open.at(-1); at; at = open.at(-1)) {
+    const next = await at.rest.next();
+    if (next.done) yield open.pop()!;
+    else {
+      at.hasChildren = true;
+      open.push(level([next.value, ...at.lineage]));
+    }
+  }
+}
+
+/** Asks what one save of the whole removal would ask, and counts the nodes. */
+async function checkTree(view: View, top: Lineage, signal: AbortSignal | undefined): Promise<number> {
+  let total = 0;
+  for await (const { lineage, hasChildren } of leavesFirst(view, top)) {
+    signal?.throwIfAborted();
+    total++;
+    await enforce(view, lineage, Action.detach | (hasChildren ? Action.dissolve : 0), ALL_GUARDS);
+    for await (const { source } of referrersOf(view, lineage[0])) {
+      if (isWithin(source, top[0].id)) continue;
+      const { id } = lineage[0];
+      if (!(await view.canRead(source[0])))
+        throw await view.error(AccessDeniedError, id, 'may not be removed by this user');
+      const from = quote(await view.pathOf(source[0].id));
+      throw await view.error(ReferentialIntegrityError, id, `is still the target of a reference from ${from}`);
+    }
+  }
+  return total;
+}
+
+/** Whether the node can go before its parent does: not so a file's content, or a child of a checked-in node. */
+async function standsAlone(editor: Editor, lineage: Lineage): Promise<boolean> {
+  const { view } = editor;
+  const parent = above(lineage);
+  if (!parent || editor.isProtected(lineage) || editor.isProtected(parent)) return false;
+  if (view.definitionOf(lineage)?.mandatory || !(await view.canRead(lineage[0]))) return false;
+  try {
+    await editor.guard(parent, Action.removeChild);
+    return true;
+  } catch (error) {
+    if (isRefusal(error)) return false;
+    throw error;
+  }
+}
+
+/** Removes those that are still in the tree, and clears the references to them from the rest of it. */
+async function removeAll(editor: Editor, topId: NodeId, ids: readonly NodeId[]): Promise<number> {
+  const { view } = editor;
+  const queue = [...ids];
+  let removed = 0;
+  for (const id of queue) {
+    const lineage = await lineageOf(view.tree, id);
+    if (!lineage || !isWithin(lineage, topId)) continue;
+    const targets: Bundle[] = [];
+    for await (const each of walk(view.tree, lineage[0])) {
+      removed++;
+      if (id !== topId && isReferenceable(view, each)) targets.push(each);
+    }
+    await editor.remove(id);
+    for (const target of targets) {
+      for await (const { source, name } of referrersOf(view, target)) {
+        if (isWithin(source, topId)) queue.push(...(await release(editor, topId, source, name)));
+      }
+    }
+  }
+  return removed;
+}
+
+/** Drops the property if it may go by itself, or else gives the node that has to go with it. */
+async function release(editor: Editor, topId: NodeId, source: Lineage, name: string): Promise<NodeId[]> {
+  const [node] = source;
+  const state = node.properties.get(name);
+  if (!state) return [];
+  const definition = editor.view.typeOf(node).findProperty(name, state.type, state.multiple);
+  if (!definition?.mandatory && !definition?.protected && !editor.isProtected(source)) {
+    try {
+      await editor.setProperty(node.id, name, undefined);
+      return [];
+    } catch (error) {
+      if (!isRefusal(error)) throw error;
+    }
+  }
+  let unit = source;
+  while (unit[0].id !== topId && !(await standsAlone(editor, unit))) unit = above(unit) ?? unit;
+  return [unit[0].id];
+}
+
+async function* referrersOf(view: View, target: Bundle): AsyncGenerator<{ source: Lineage; name: string }> {
+  if (!isReferenceable(view, target)) return;
+  for await (const { id, propertyName } of eachOf(view.saved.referrers(target.id, false))) {
+    const source = await lineageOf(view.tree, id);
+    if (source) yield { source, name: propertyName };
+  }
+}
+
+function isWithin(lineage: Lineage, topId: NodeId): boolean {
+  return lineage.some(({ id }) => id === topId);
+}
