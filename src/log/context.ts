@@ -9,7 +9,7 @@ export const DEFAULT_TUNING = {
   /** A block ends once it has this many bytes, before compression. */
   blockBytes: 32 * KIB,
   /** A segment ends at this many stored bytes or groups: it is built in memory, and its filter is read whole. */
-  segmentBytes: 16 * MIB,
+  segmentBytes: 8 * MIB,
   segmentGroups: 300_000,
   /** A segment up to this size is fetched in one request. */
   wholeFetchBytes: 512 * KIB,

@@ -12,10 +12,7 @@ const PAGE_BYTES = 1024 ** 2;
 /** A scan lets other work run after this many records, tombstones included. */
 const RECORDS_PER_TURN = 20_000;
 
-/**
- * The store as of one revision. It never changes, and stays readable for at least three quarters of the history period.
- * Values are views of shared buffers: do not change them, and copy what is to be kept for long.
- */
+/** The store as of one revision. It never changes, and stays readable for most of a history period. */
 export class Snapshot implements Reader {
   readonly revision: number;
   readonly #layers: Tail['layers'];

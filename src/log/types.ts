@@ -15,6 +15,7 @@ export interface ScanOptions {
   limit?: number;
 }
 
+/** Values are views of shared buffers: do not change them, and copy what is to be kept for long. */
 export interface Reader {
   /** The last committed revision that this reader shows. */
   readonly revision: number;
