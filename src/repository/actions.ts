@@ -11,12 +11,13 @@ export const Action = Object.freeze({
   changeTypes: 1 << 6,
   changeAccess: 1 << 7,
   changeRetention: 1 << 8,
-  lockOrUnlock: 1 << 9,
+  lock: 1 << 9,
   checkInOrOut: 1 << 10,
   /** A version or label of the node is removed or changed. */
   editHistory: 1 << 11,
   /** The node loses its children because it is itself removed. */
   dissolve: 1 << 12,
+  unlock: 1 << 13,
 });
 
 /** The actions that change a node's properties or its list of children. */

@@ -30,6 +30,7 @@ const PARAMETERS = new Map(
     removeItem: 'absPath',
     move: 'srcAbsPath destAbsPath',
     copy: 'srcAbsPath destAbsPath',
+    importXML: 'parentAbsPath',
     save: '',
     lock: 'absPath isDeep? isSessionScoped? timeoutHint? ownerInfo?',
     unlock: 'absPath',
@@ -89,7 +90,10 @@ export async function hasCapability(
     const twin = await twinOf(target, sessionFor(trial), core);
     const method = twin && (twin as Record<string, unknown>)[methodName];
     const view = await trial.view();
-    if (typeof method === 'function' && args) {
+    if (methodName === 'importXML') {
+      // The document is not read, since that would use it up and store its binaries.
+      if (args) await enforce(view, await view.lineageAt(args[0] as string), Action.addChild, ALL_GUARDS);
+    } else if (typeof method === 'function' && args) {
       const earlier = await actionsOf(view);
       await Reflect.apply(method, twin, args);
       await checkGuards(await trial.view(), ALL_GUARDS, earlier);

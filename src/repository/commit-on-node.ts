@@ -8,9 +8,8 @@ import type { View } from './view.js';
 
 async function hasChangesAt(view: View, id: NodeId): Promise<boolean> {
   for (const changed of view.space.drafts.keys()) {
-    for (const tree of [view.tree, view.saved]) {
-      if ((await lineageOf(tree, changed))?.some((ancestor) => ancestor.id === id)) return true;
-    }
+    const lineages = [await view.lineageOf(changed), await lineageOf(view.saved, changed)];
+    if (lineages.flat().some((ancestor) => ancestor?.id === id)) return true;
   }
   return false;
 }

@@ -90,7 +90,9 @@ export class CachingHierarchyManager {
       const index = await indexOf(tree, bundle);
       const path = childPath(parent.path, standardForm({ name, index }));
       entry = { id: bundle.id, parent, name, index, position, depth: parent.depth + 1, path };
-      if (tree === this.#head()) entry = this.#remember(entry, parent);
+      // A node that its parent does not list has a path, but that path does not lead to it.
+      const isListed = (await tree.siblings(parent.id, name))[index - 1]?.id === bundle.id;
+      if (isListed && tree === this.#head()) entry = this.#remember(entry, parent);
     }
     if (cached && cached.path !== entry?.path) throw inconsistent(cached.path);
     return entry;
@@ -127,6 +129,8 @@ export class CachingHierarchyManager {
     parent.children.set(entry.name, (parent.children.get(entry.name) ?? new Set<Entry>()).add(entry));
     this.#byPath.set(entry.path, entry);
     this.#byId.set(entry.id, entry);
+    // Making room may have evicted an ancestor, and no commit could then find this entry to evict it.
+    if (this.#byPath.get(entry.path) !== entry) this.#byId.delete(entry.id);
     return entry;
   }
 

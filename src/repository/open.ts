@@ -2,10 +2,12 @@ import { join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { CacheManager } from '../cache/cache-manager.js';
 import { openForRepository } from '../datastore/open-for-repository.js';
+import { resolveSettings } from '../datastore/settings.js';
 import { RepositoryNotFoundError } from '../errors.js';
 import { CommitLog } from '../log/commit-log.js';
-import { ROOT_ID, SYSTEM_ID, VERSION_STORAGE_ID, type Bundle } from '../persistence/bundle.js';
+import { ROOT_ID } from '../persistence/bundle.js';
 import { BundlePersistenceManager } from '../persistence/persistence-manager.js';
+import { SYSTEM_NODES } from '../persistence/system-nodes.js';
 import type { ObjectStore } from '../storage/object-store.js';
 import { openObjectStore } from '../storage/open.js';
 import { withPrefix } from '../storage/prefixed-store.js';
@@ -43,6 +45,8 @@ async function assemble(options: RepositoryOptions, onClose: (closer: Step) => v
   const { url } = store;
   const home = resolve(settings.home ?? defaultHome(store));
   const cacheManager = new CacheManager(settings.cacheManager);
+  // Checked here too, so that a mistake in them creates no repository.
+  await resolveSettings(settings.dataStore ?? {}, { home, readOnly });
 
   const log = await CommitLog.open({
     store: withPrefix(store, 'nodes/'),
@@ -99,16 +103,7 @@ function defaultHome({ url }: ObjectStore): string {
 }
 
 async function createRoot(persistence: BundlePersistenceManager): Promise<void> {
-  const node = (id: string, parentId: string | undefined, name: string, primaryType: string) => {
-    const position = parentId === undefined ? '' : 'a0';
-    const after: Bundle = { id, parentId, name, position, primaryType, mixins: [], properties: new Map(), revision: 0 };
-    return { before: undefined, after };
-  };
-  const nodes = [
-    node(ROOT_ID, undefined, '', 'rep:root'),
-    node(SYSTEM_ID, ROOT_ID, 'jcr:system', 'rep:system'),
-    node(VERSION_STORAGE_ID, SYSTEM_ID, 'jcr:versionStorage', 'rep:versionStorage'),
-  ];
+  const nodes = [...SYSTEM_NODES.values()].map((after) => ({ before: undefined, after }));
   await persistence.store(SYSTEM_USER, async ({ tree }) => ((await tree.exists(ROOT_ID)) ? {} : { nodes }));
 }
 

@@ -161,7 +161,6 @@ export class SessionCore {
   }
 
   async createBinary(source: BinarySource): Promise<Binary> {
-    this.checkLive();
     if (this.isReadOnly) throw readOnly();
     if (this.mode !== 'trial' || !types.isUint8Array(source)) return storeBinary(this.internals, source);
     return new Binary(this.internals.records, { length: source.length, bytes: source });

@@ -262,13 +262,13 @@ export class Session implements AsyncDisposable {
   async importXML(
     parentAbsPath: string,
     source: BinarySource,
-    uuidBehavior: ImportUUIDBehavior,
+    uuidBehavior?: ImportUUIDBehavior,
     options: { signal?: AbortSignal } = {},
   ) {
     await importXml(this.#core, parentAbsPath, source, { uuidBehavior, signal: options.signal });
   }
 
-  getImportContentHandler(parentAbsPath: string, uuidBehavior: ImportUUIDBehavior) {
+  getImportContentHandler(parentAbsPath: string, uuidBehavior?: ImportUUIDBehavior) {
     return createImportContentHandler(this.#core, parentAbsPath, uuidBehavior);
   }
 

@@ -15,6 +15,7 @@ export class ValueFactory {
 
   /** Resolves once the bytes are safe on local disk. Their upload starts now, and a save waits for it. */
   async createBinary(source: BinarySource): Promise<Binary> {
+    this.#core.checkLive();
     return this.#core.createBinary(source);
   }
 

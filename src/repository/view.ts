@@ -6,7 +6,7 @@ import { formatPath, isNavigation, normalize, parseAbsolutePath, type Path, type
 import { quote } from '../model/quote.js';
 import type { PropertyState } from '../model/value.js';
 import { isMark, SYSTEM_ID, type Bundle, type NodeTypes } from '../persistence/bundle.js';
-import { descend, lineageOf, type Lineage } from '../persistence/lineage.js';
+import { CycleError, descend, lineageOf, type Lineage } from '../persistence/lineage.js';
 import type { StoredTree } from '../persistence/stored-tree.js';
 import type { Tree } from '../persistence/tree.js';
 import { canRead } from './access/reading.js';
@@ -98,7 +98,7 @@ export class View implements ViewParts {
   }
 
   lineage(id: NodeId): Maybe<Lineage> {
-    return andThen(this.node(id), () => andThen(lineageOf(this.tree, id), (lineage) => lineage ?? gone(id)));
+    return andThen(this.node(id), () => andThen(this.lineageOf(id), (lineage) => lineage ?? gone(id)));
   }
 
   /** `from` is where a relative path starts. */
@@ -133,7 +133,8 @@ export class View implements ViewParts {
   }
 
   async locate(id: NodeId, tree = this.layout): Promise<Location> {
-    return (await this.hierarchy.locate(tree, id)) ?? gone(id);
+    const located = this.hierarchy.locate(tree, id).catch((error: unknown) => this.#unlessOwnCycle(error));
+    return (await located) ?? gone(id);
   }
 
   async pathOf(id: NodeId, tree = this.layout): Promise<string> {
@@ -169,7 +170,7 @@ export class View implements ViewParts {
   /** An error about a node, saved or not, which it names only as far as the session may know of it. */
   async error(kind: Refusal['error'], id: NodeId, reason: string): Promise<RepositoryError> {
     for (const tree of [this.tree, this.saved]) {
-      for (const bundle of (await lineageOf(tree, id)) ?? []) {
+      for (const bundle of (await (tree === this.tree ? this.lineageOf(id) : lineageOf(tree, id))) ?? []) {
         const location = (await this.canRead(bundle)) && (await this.hierarchy.locate(tree, bundle.id));
         if (!location) continue;
         const path = this.#format(location);
@@ -178,6 +179,22 @@ export class View implements ViewParts {
       }
     }
     return new kind(`A node ${reason}`, {});
+  }
+
+  /** Readable or not. Undefined if the node is not in the session's tree. */
+  lineageOf(id: NodeId): Maybe<Lineage | undefined> {
+    try {
+      const lineage = lineageOf(this.tree, id);
+      return lineage instanceof Promise ? lineage.catch((error: unknown) => this.#unlessOwnCycle(error)) : lineage;
+    } catch (error) {
+      return this.#unlessOwnCycle(error);
+    }
+  }
+
+  /** An unsaved move can close a cycle with one that another session has saved. That is a conflict, and no damage. */
+  #unlessOwnCycle(error: unknown): undefined {
+    if (error instanceof CycleError && this.space.isRearranged) return undefined;
+    throw error;
   }
 
   #format(location: Location): string {

@@ -44,7 +44,7 @@ export class Workspace {
   }
 
   /** `session.importXML` and a save, in one. */
-  async importXML(parentAbsPath: string, source: BinarySource, uuidBehavior: ImportUUIDBehavior): Promise<void> {
+  async importXML(parentAbsPath: string, source: BinarySource, uuidBehavior?: ImportUUIDBehavior): Promise<void> {
     const own = this.#core.sibling();
     try {
       await importXml(own, parentAbsPath, source, { uuidBehavior });

@@ -15,7 +15,7 @@ const NEEDED: readonly (readonly [actions: number, bits: number])[] = [
   [Action.changeTypes, Bit.nodeTypeManagement],
   [Action.changeAccess, Bit.modifyAccessControl],
   [Action.changeRetention, Bit.retentionManagement],
-  [Action.lockOrUnlock, Bit.lockManagement],
+  [Action.lock | Action.unlock, Bit.lockManagement],
   [Action.checkInOrOut | Action.editHistory, Bit.versionManagement],
 ];
 

@@ -2,7 +2,7 @@ import { InvalidArgumentError } from '../../errors.js';
 import { normalize, parseAbsolutePath } from '../../model/path.js';
 import { quote } from '../../model/quote.js';
 import { ROOT_ID } from '../../persistence/bundle.js';
-import { descend, lineageOf } from '../../persistence/lineage.js';
+import { descend } from '../../persistence/lineage.js';
 import type { View } from '../view.js';
 import { privilegeBits } from './evaluation.js';
 import { Bit } from './privileges.js';
@@ -28,7 +28,7 @@ export async function hasPermission(view: View, absPath: string, actions: string
     nearest = child;
     missing--;
   }
-  const lineage = await lineageOf(view.tree, nearest);
+  const lineage = await view.lineageOf(nearest);
   if (!lineage) return false;
 
   // What does not exist yet would inherit from the nearest node that does.

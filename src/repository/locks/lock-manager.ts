@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { InvalidArgumentError, LockError } from '../../errors.js';
+import { CommitOutcomeUnknownError, InvalidArgumentError, LockError } from '../../errors.js';
 import type { NodeId } from '../../model/identifier.js';
 import { quote } from '../../model/quote.js';
 import { eachOf } from '../../persistence/tree.js';
@@ -34,11 +34,11 @@ export class LockManager {
     }
     const timeout = seconds < 2 ** 40 ? Math.ceil(seconds * 1000) : undefined;
     const token = randomUUID();
-    const taken = await commitOnNode(core, absPath, { clean: 'subtree' }, async (editor, lineage, system) => {
+    const taken = commitOnNode(core, absPath, { clean: 'subtree' }, async (editor, lineage, system) => {
       const { view } = editor;
       const [node] = lineage;
       const refuse = async (reason: string) => Promise.reject(await view.error(LockError, node.id, reason));
-      await editor.guard(lineage, Action.lockOrUnlock, ALL_GUARDS);
+      await editor.guard(lineage, Action.lock, ALL_GUARDS);
       if (!view.typeOf(node).includes('mix:lockable')) await refuse('cannot be locked; add mix:lockable to it');
       if (await coveringLock(view, lineage)) await refuse('is locked already');
       if (isDeep && (await hasLockBelow(view, node.id))) await refuse('has a locked node below it');
@@ -51,14 +51,20 @@ export class LockManager {
         lease: isSessionScoped ? await core.internals.lockLease.take(view.saved, system) : undefined,
       };
       view.space.setProperty(node, ':lock', markOf([state]));
-      return { state, id: node.id, lock: new Lock(core, view, node.id, state) };
+      // Noted before the commit, so that a logout that is already waiting its turn finds it.
+      if (state.lease !== undefined && core.mode === 'live') {
+        core.sessionLocks.set(token, node.id);
+        core.internals.lockLease.hold(token, state.lease);
+      }
+      return new Lock(core, view, node.id, state);
     });
     core.lockTokens.add(token);
-    if (taken.state.lease !== undefined && core.mode === 'live' && core.isLive) {
-      core.sessionLocks.set(token, taken.id);
-      core.internals.lockLease.hold(token, taken.state.lease);
+    try {
+      return await taken;
+    } catch (error) {
+      if (!(error instanceof CommitOutcomeUnknownError)) this.#forget(token);
+      throw error;
     }
-    return taken.lock;
   }
 
   async unlock(absPath: string): Promise<void> {
@@ -66,7 +72,7 @@ export class LockManager {
     const token = await commitOnNode(core, absPath, { clean: 'subtree' }, async (editor, lineage) => {
       const { view } = editor;
       const [node] = lineage;
-      await editor.guard(lineage, Action.lockOrUnlock, ALL_GUARDS);
+      await editor.guard(lineage, Action.unlock, ALL_GUARDS);
       const lock = await liveLockOf(view, node);
       if (!lock) throw await view.error(LockError, node.id, 'holds no lock');
       if (!view.lockTokens.has(lock.token))
@@ -74,8 +80,7 @@ export class LockManager {
       view.space.setProperty(node, ':lock', undefined);
       return lock.token;
     });
-    core.lockTokens.delete(token);
-    if (core.sessionLocks.delete(token)) core.internals.lockLease.release(token);
+    this.#forget(token);
   }
 
   /** The lock that covers the node. */
@@ -109,6 +114,11 @@ export class LockManager {
   removeLockToken(lockToken: string): void {
     if (!this.getLockTokens().includes(lockToken)) throw new LockError('This session does not have that lock token');
     this.#core.lockTokens.delete(lockToken);
+  }
+
+  #forget(token: string): void {
+    this.#core.lockTokens.delete(token);
+    if (this.#core.sessionLocks.delete(token)) this.#core.internals.lockLease.release(token);
   }
 }
 

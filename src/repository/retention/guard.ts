@@ -19,22 +19,19 @@ export interface StoredPolicy {
 export const holdsOf = (bundle: Bundle | undefined) => readMark<StoredHold>(bundle, ':holds');
 export const policyOf = (bundle: Bundle | undefined) => readMark<StoredPolicy>(bundle, ':retention').at(0);
 
-// Access lists stay open to change, so that access to what is kept can still be withdrawn.
-const STOPPED_BY_POLICY =
-  CONTENT_ACTIONS | Action.detach | Action.editHistory | Action.checkInOrOut | Action.lockOrUnlock;
-const STOPPED_BY_HOLD = STOPPED_BY_POLICY | Action.checkInOrOut | Action.lockOrUnlock;
+// Access to what is kept can still be withdrawn, and a lock on it given up.
+const STOPPED = CONTENT_ACTIONS | Action.detach | Action.editHistory | Action.checkInOrOut | Action.lock;
 
 /** Binds everyone. Its messages name no hold or policy, since reading those takes a privilege. */
 export const retentionGuard: Guard = (_view, lineage, actions) => {
-  if (actions & STOPPED_BY_HOLD) {
-    for (const bundle of lineage) {
-      const holds = holdsOf(savedOf(bundle));
-      if (holds.length > 0 && (bundle === lineage[0] || holds.some(({ deep }) => deep))) {
-        return { error: ConstraintViolationError, reason: 'is under a hold' };
-      }
+  if (!(actions & STOPPED)) return undefined;
+  for (const bundle of lineage) {
+    const holds = holdsOf(savedOf(bundle));
+    if (holds.length > 0 && (bundle === lineage[0] || holds.some(({ deep }) => deep))) {
+      return { error: ConstraintViolationError, reason: 'is under a hold' };
     }
   }
-  const policy = actions & STOPPED_BY_POLICY ? policyOf(savedOf(lineage[0])) : undefined;
+  const policy = policyOf(savedOf(lineage[0]));
   if (!policy || (policy.expires ?? Infinity) <= Date.now()) return undefined;
   return { error: ConstraintViolationError, reason: 'is under a retention policy' };
 };

@@ -90,7 +90,7 @@ export async function checkGuards(view: View, guards: readonly Guard[], except?:
   const actions = await actionsOf(view);
   for (const side of ['staying', 'leaving'] as const) {
     for (const [id, all] of actions[side]) {
-      const lineage = await lineageOf(side === 'staying' ? view.tree : view.saved, id);
+      const lineage = await (side === 'staying' ? view.lineageOf(id) : lineageOf(view.saved, id));
       const own = all & ~(except?.[side].get(id) ?? 0);
       // No Editor changes the version storage; what changes there is the repository's own doing.
       if (lineage && !isInSystem(lineage)) await enforce(view, lineage, own, guards);

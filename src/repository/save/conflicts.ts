@@ -3,7 +3,6 @@ import type { NodeId } from '../../model/identifier.js';
 import { quote } from '../../model/quote.js';
 import { sameProperty } from '../../model/value.js';
 import { isMark, samePlacement, sameTypes, type Placement } from '../../persistence/bundle.js';
-import { CycleError, lineageOf } from '../../persistence/lineage.js';
 import { isUnsavedPosition } from '../../persistence/position.js';
 import { placementOf, removedAt, type ChangedDraft, type Draft } from '../transient/draft.js';
 import type { View } from '../view.js';
@@ -71,12 +70,7 @@ async function checkPosition(view: View, id: NodeId, { parentId = '', position }
 }
 
 async function checkReachable(view: View, id: NodeId): Promise<void> {
-  let reason = 'Another session has removed the parent of a node that this one added or moved';
-  try {
-    if (await lineageOf(view.tree, id)) return;
-  } catch (error) {
-    if (!(error instanceof CycleError)) throw error;
-    reason = 'After the moves of another session, this one would put a node below itself';
-  }
+  if (await view.lineageOf(id)) return;
+  const reason = 'Another session has removed the new parent of a node, or moved it below that node';
   throw new InvalidItemStateError(`${reason}; refresh, and make the change again`, { id });
 }
