@@ -1,0 +1,54 @@
+import type { FastifyReply, FastifyRequest } from 'fastify';
+import { authenticate } from './authentication.js';
+import { bodyOf, dropRestOfBody } from './body.js';
+import { Call } from './call.js';
+import { readJson, validated } from './json-body.js';
+import { sendProblem } from './problem.js';
+import type { Route } from './route.js';
+import { requireMember, type Service } from './service.js';
+
+const userOf = new WeakMap<FastifyRequest, string>();
+
+/** Known once the request has been authenticated. */
+export function userIdOf(request: FastifyRequest): string | undefined {
+  return userOf.get(request);
+}
+
+/** Every request to every route goes through here, so none can leave out a check. */
+export async function dispatch(service: Service, route: Route, request: FastifyRequest, reply: FastifyReply) {
+  const call = new Call(service, request, reply);
+  const began = performance.now();
+  reply.header('x-content-type-options', 'nosniff').header('cross-origin-resource-policy', 'same-origin');
+  try {
+    if (route.access !== 'open') await admit(call, route);
+    await route.handle(call, await inputOf(call, route));
+  } catch (error) {
+    sendProblem(error, request, reply);
+  }
+  service.metrics.requests.observe({ route: route.id, status: reply.statusCode }, (performance.now() - began) / 1000);
+  if (route.method !== 'GET') dropRestOfBody(request);
+  // A stream holds its record by itself.
+  call.end().catch(service.internals.onError);
+  return reply;
+}
+
+async function admit(call: Call, { access, method }: Route): Promise<void> {
+  const { service, request } = call;
+  const session = (call.session = await authenticate(service, request));
+  userOf.set(request, session.getUserID());
+  if (method !== 'GET') {
+    // A write is judged on all that was acknowledged before it, by any process, and an outage fails it before its body.
+    await service.store.catchUp();
+    const tokens = String(request.headers['lock-token'] ?? '').match(/[^\s,<>]+/g);
+    for (const token of tokens ?? []) session.addLockToken(token);
+  }
+  if (access !== undefined && access !== 'open') await requireMember(session, service.settings[access]);
+}
+
+async function inputOf({ request, reply, service }: Call, route: Route) {
+  const query = route.query && validated(route.query, { ...(request.query as object) }, 'query');
+  if (route.body === undefined || route.body === 'bytes') return { query, body: undefined };
+  const { maxJsonSize: maxSize, idleTimeout } = service.settings;
+  const json = await readJson(bodyOf(request, reply, { maxSize, idleTimeout }));
+  return { query, body: validated(route.body, json, 'body') };
+}

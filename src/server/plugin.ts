@@ -1,0 +1,87 @@
+import type { FastifyInstance, FastifyPluginAsync, FastifyRequest, onRequestHookHandler } from 'fastify';
+import type { Repository } from '../repository/repository.js';
+import { parseOptions } from '../settings/options.js';
+import { dropRestOfBody } from './body.js';
+import { dispatch } from './dispatch.js';
+import { parseMediaType } from './media-type.js';
+import { HttpError, sendProblem } from './problem.js';
+import { pathnameOf } from './request-path.js';
+import type { Route } from './route.js';
+import { allRoutes } from './routes/index.js';
+import { createService } from './service.js';
+import { SERVICE_DEFAULTS, SERVICE_PARSERS, type ServiceSettings } from './settings.js';
+
+export interface LeveretPluginOptions extends ServiceSettings {
+  /** It stays yours to close, after the application. */
+  repository: Repository;
+}
+
+const METHODS = ['GET', 'PUT', 'POST', 'PATCH', 'DELETE'];
+/** Fastify passes its own options on to the plugin. */
+const FASTIFY_OPTIONS = ['prefix', 'logLevel', 'logSerializers'];
+
+/** The service's routes and console. It is encapsulated: nothing that it sets reaches the application's own routes. */
+export const leveretPlugin: FastifyPluginAsync<LeveretPluginOptions> = async (app, { repository, ...options }) => {
+  const given = Object.entries(options).filter(([name]) => !FASTIFY_OPTIONS.includes(name));
+  const settings = { ...SERVICE_DEFAULTS, ...parseOptions(Object.fromEntries(given), SERVICE_PARSERS) };
+  const service = createService(repository, settings, app.prefix.replace(/\/$/, ''));
+
+  // No body is read until its sender is known to be allowed to send it.
+  app.removeAllContentTypeParsers();
+  app.addContentTypeParser('*', (_request, payload, done) => done(null, payload));
+
+  const routes = await allRoutes(settings);
+  for (const route of routes) {
+    for (const url of patternsOf(route.url)) {
+      app.route({
+        method: route.method === 'GET' ? ['GET', 'HEAD'] : route.method,
+        url,
+        exposeHeadRoute: false,
+        onRequest: route.method === 'GET' ? [] : tidyContentType,
+        ...(url === '/records/*' && { logSerializers: { req: withoutReference } }),
+        handler: (request, reply) => dispatch(service, route, request, reply),
+      });
+    }
+  }
+  refuseOtherMethods(app, routes);
+};
+
+function patternsOf(url: string): string[] {
+  const base = url.replace(/\/\{\w+\}$/, '');
+  if (base === url) return [url];
+  return url.endsWith('{path}') ? [base, `${base}/*`] : [`${base}/*`];
+}
+
+/** Fastify would refuse a malformed type, and any body can be stored without one. */
+const tidyContentType: onRequestHookHandler = ({ raw: { headers } }, _reply, done) => {
+  if (!parseMediaType(headers['content-type'])) delete headers['content-type'];
+  done();
+};
+
+/** A reference opens its record, so it is kept out of logs, as is the query. */
+export function pathToLog(url: string): string {
+  return pathnameOf(url).replace(/([\da-f]{40}(?::|%3a))[\da-f]{40}/gi, '$1…');
+}
+
+function withoutReference({ method, url, ip }: FastifyRequest) {
+  return { method, url: pathToLog(url), remoteAddress: ip };
+}
+
+function refuseOtherMethods(app: FastifyInstance, routes: readonly Route[]): void {
+  // The root may be the application's too.
+  for (const url of new Set(routes.map((route) => route.url).filter((each) => each !== '/'))) {
+    const allowed: string[] = routes.filter((route) => route.url === url).map((route) => route.method);
+    const allow = allowed.join(', ').replace('GET', 'GET, HEAD');
+    for (const pattern of patternsOf(url)) {
+      app.route({
+        method: METHODS.filter((method) => !allowed.includes(method)),
+        url: pattern,
+        exposeHeadRoute: false,
+        handler(request, reply) {
+          sendProblem(new HttpError('METHOD_NOT_ALLOWED', `Use ${allow}`, { headers: { allow } }), request, reply);
+          dropRestOfBody(request);
+        },
+      });
+    }
+  }
+}

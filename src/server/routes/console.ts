@@ -1,0 +1,66 @@
+import { createHash } from 'node:crypto';
+import { readdir, readFile } from 'node:fs/promises';
+import { mimeTypeOf } from '../../transfer/files.js';
+import type { Call } from '../call.js';
+import { isFresh } from '../conditions.js';
+import { HttpError } from '../problem.js';
+import { pathnameOf } from '../request-path.js';
+import { route, type Route } from '../route.js';
+
+const FOLDER = new URL('../../../console/', import.meta.url);
+
+/** Trusted types make the browser refuse any text that is put in the page as markup. */
+const POLICY = [
+  "default-src 'none'",
+  "script-src 'self'",
+  "style-src 'self'",
+  "img-src 'self'",
+  "connect-src 'self'",
+  "base-uri 'none'",
+  "form-action 'none'",
+  "frame-ancestors 'none'",
+  "require-trusted-types-for 'script'",
+].join('; ');
+
+/** The files are read once, and no part of a URL ever reaches the disk. */
+export async function consoleRoutes(): Promise<Route[]> {
+  const files = new Map<string, { bytes: Buffer; tag: string }>();
+  for (const name of await readdir(FOLDER)) {
+    const bytes = await readFile(new URL(name, FOLDER));
+    files.set(name, { bytes, tag: createHash('sha256').update(bytes).digest('hex') });
+  }
+
+  function send(call: Call, name: string): void {
+    const file = files.get(name);
+    if (!file) throw new HttpError('NO_SUCH_ROUTE', 'The console has no such file');
+    const headers = { etag: `"${file.tag}"`, 'cache-control': 'no-cache', 'content-security-policy': POLICY };
+    if (isFresh(call.request.headers, file)) call.send(304, headers);
+    else call.send(200, { ...headers, 'content-type': `${mimeTypeOf(name)}; charset=utf-8` }, file.bytes);
+  }
+
+  return [
+    route({
+      id: 'getConsole',
+      method: 'GET',
+      url: '/',
+      summary: 'The console',
+      access: 'open',
+      responses: { 200: ['Its page', 'text/html'] },
+      async handle(call) {
+        const pathname = pathnameOf(call.request.url);
+        // The page's links are relative, so that it works under any prefix.
+        if (pathname.endsWith('/')) send(call, 'index.html');
+        else call.send(308, { location: `./${pathname.split('/').at(-1)}/` });
+      },
+    }),
+    route({
+      id: 'getConsoleFile',
+      method: 'GET',
+      url: '/console/{name}',
+      summary: "One of the console's static files",
+      access: 'open',
+      responses: { 200: ['The file', '*/*'] },
+      handle: async (call) => send(call, call.segments.join('/')),
+    }),
+  ];
+}

@@ -1,0 +1,27 @@
+import { openApiRoute } from '../openapi.js';
+import type { Route } from '../route.js';
+import { accessRoutes } from './access.js';
+import { consoleRoutes } from './console.js';
+import { fileRoutes } from './files.js';
+import { monitoringRoutes } from './monitoring.js';
+import { nodeRoutes } from './nodes.js';
+import { recordRoutes } from './records.js';
+import { retentionRoutes } from './retention.js';
+import { sessionRoutes } from './session.js';
+import { versionRoutes } from './versions.js';
+
+export async function allRoutes(settings: { console: boolean }): Promise<Route[]> {
+  const routes = [
+    ...fileRoutes,
+    ...nodeRoutes,
+    ...recordRoutes,
+    ...versionRoutes,
+    ...retentionRoutes,
+    ...accessRoutes,
+    ...sessionRoutes,
+    ...monitoringRoutes,
+    ...(settings.console ? await consoleRoutes() : []),
+  ];
+  routes.push(openApiRoute(routes));
+  return routes;
+}

@@ -1,0 +1,100 @@
+import { z } from 'zod';
+import type { View } from '../../repository/view.js';
+import type { Call } from '../call.js';
+import { checkWriteConditions } from '../conditions.js';
+import { NodeJson, nodeToJson } from '../node-json.js';
+import { applyOperations, NodeContent, Operation, Outcome } from '../operations.js';
+import { encodePath } from '../request-path.js';
+import { route } from '../route.js';
+
+const MAX_PAGE = 1000;
+const MAX_OPERATIONS = 10_000;
+const CONDITIONS = ['If-Match', 'If-None-Match'];
+
+/** Judges the request's conditions, in the commit, against the revision of the node at its URL. */
+function conditionsOf({ nodePath, request }: Call, { mustExist }: { mustExist: boolean }) {
+  return async (view: View) => {
+    const node = await (mustExist ? view.nodeAt(nodePath) : view.findAt(nodePath));
+    checkWriteConditions(request.headers, node && { tag: String(node.revision) });
+  };
+}
+
+export const nodeRoutes = [
+  route({
+    id: 'getNode',
+    method: 'GET',
+    url: '/nodes/{path}',
+    summary: 'A node, with a page of its children',
+    query: z.object({
+      limit: z.coerce.number().int().min(0).max(MAX_PAGE).default(100),
+      after: z
+        .string()
+        .regex(/^[0-9A-Za-z]+$/, 'expected the `next` of a page')
+        .optional(),
+    }),
+    responses: { 200: ['The node, with its revision as ETag', NodeJson] },
+    async handle(call, { query }) {
+      const read = async () => {
+        const view = await call.session.core.view();
+        return nodeToJson(view, await view.nodeAt(call.nodePath), { ...query, prefix: call.service.prefix });
+      };
+      const node = await call.service.store.bounded(read());
+      call.json(200, node, { etag: `"${node.revision}"` });
+    },
+  }),
+  route({
+    id: 'createNode',
+    method: 'PUT',
+    url: '/nodes/{path}',
+    summary: 'Creates a node where there is none',
+    headers: CONDITIONS,
+    body: NodeContent,
+    responses: { 201: ['Created', Outcome] },
+    async handle(call, { body }) {
+      const check = conditionsOf(call, { mustExist: false });
+      const [outcome] = await applyOperations(call, [{ op: 'add', path: call.nodePath, ...body }], { check });
+      const location = `${call.service.prefix}/nodes${encodePath(outcome?.path ?? '')}`;
+      call.json(201, outcome, { etag: `"${outcome?.revision}"`, location });
+    },
+  }),
+  route({
+    id: 'changeNode',
+    method: 'PATCH',
+    url: '/nodes/{path}',
+    summary: 'Changes the properties or types of a node, or moves it',
+    headers: CONDITIONS,
+    body: NodeContent.extend({ moveTo: z.string().optional().describe('Its new path.') }),
+    responses: { 200: ['Changed', Outcome] },
+    async handle(call, { body: { moveTo, ...content } }) {
+      const path = call.nodePath;
+      const operations: Operation[] = [{ op: 'set', path, ...content }];
+      if (moveTo !== undefined) operations.push({ op: 'move', path, to: moveTo });
+      const [outcome] = await applyOperations(call, operations, { check: conditionsOf(call, { mustExist: true }) });
+      call.json(200, outcome, outcome?.revision === undefined ? {} : { etag: `"${outcome.revision}"` });
+    },
+  }),
+  route({
+    id: 'removeNode',
+    method: 'DELETE',
+    url: '/nodes/{path}',
+    summary: 'Removes a node and all below it',
+    headers: CONDITIONS,
+    responses: { 204: ['Removed'] },
+    async handle(call) {
+      const check = conditionsOf(call, { mustExist: true });
+      await applyOperations(call, [{ op: 'remove', path: call.nodePath }], { check });
+      call.send(204);
+    },
+  }),
+  route({
+    id: 'batch',
+    method: 'POST',
+    url: '/batch',
+    summary: 'Makes several changes in one atomic save',
+    body: z.strictObject({ operations: z.array(Operation).min(1).max(MAX_OPERATIONS) }),
+    responses: { 200: ['One result for each operation', z.object({ results: z.array(Outcome) })] },
+    async handle(call, { body }) {
+      call.json(200, { results: await applyOperations(call, body.operations, { isBatch: true }) });
+    },
+  }),
+];

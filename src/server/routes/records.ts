@@ -1,0 +1,73 @@
+import { z } from 'zod';
+import type { DataRecord } from '../../datastore/data-record.js';
+import type { Call } from '../call.js';
+import { CONTENT_HEADERS, CONTENT_QUERY, CONTENT_RESPONSES, sendContent } from '../content.js';
+import { BYTES } from '../media-type.js';
+import { HttpError } from '../problem.js';
+import { route } from '../route.js';
+import { confirmed, receive, uploadOf } from '../writes.js';
+
+const StoredRecord = z
+  .object({ reference: z.string(), size: z.int(), sha256: z.string() })
+  .meta({ id: 'StoredRecord' });
+
+/** A forged reference gets the answer of an unknown one, and neither is repeated in it. */
+function noSuchRecord(): HttpError {
+  return new HttpError('NO_SUCH_RECORD', 'There is no such record; give the whole reference that POST /records gave');
+}
+
+export async function findRecord(call: Call, reference: string): Promise<DataRecord> {
+  const { store, internals } = call.service;
+  const record = await store.bounded(internals.records.getPinned(reference).then((found) => found && call.hold(found)));
+  if (record) return record;
+  throw noSuchRecord();
+}
+
+export const recordRoutes = [
+  route({
+    id: 'addRecord',
+    method: 'POST',
+    url: '/records',
+    summary: 'Stores a binary that needs no node, until it is deleted',
+    access: 'recordsGroup',
+    headers: ['Content-Digest'],
+    body: 'bytes',
+    responses: { 201: ['Stored', StoredRecord] },
+    async handle(call) {
+      const { internals, prefix } = call.service;
+      const { reference, length, identifier } = await receive(call, uploadOf(call), async (source, signal) =>
+        call.hold(await internals.records.addPinned(source, { signal })),
+      );
+      const headers = { etag: `"${identifier}"`, location: `${prefix}/records/${reference}` };
+      call.json(201, { reference, size: length, sha256: identifier }, headers);
+    },
+  }),
+  route({
+    id: 'getRecord',
+    method: 'GET',
+    url: '/records/{reference}',
+    summary: "A record's bytes",
+    access: 'recordsGroup',
+    headers: CONTENT_HEADERS,
+    query: z.object(CONTENT_QUERY),
+    responses: CONTENT_RESPONSES,
+    async handle(call, { query }) {
+      const reference = call.segments.join('/');
+      const record = await findRecord(call, reference);
+      const content = { tag: record.identifier, size: record.length, contentType: BYTES, bytes: record, record };
+      await sendContent(call, content, query);
+    },
+  }),
+  route({
+    id: 'deleteRecord',
+    method: 'DELETE',
+    url: '/records/{reference}',
+    summary: 'Leaves a record to the collector',
+    access: 'recordsGroup',
+    responses: { 204: ['Deleted'] },
+    async handle(call) {
+      if (!(await confirmed(call, call.service.internals.records.unpin(call.segments.join('/'))))) throw noSuchRecord();
+      call.send(204);
+    },
+  }),
+];

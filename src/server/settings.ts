@@ -1,0 +1,91 @@
+import { ConfigurationError } from '../errors.js';
+import { flag, integer, oneOf, text, type Parser } from '../settings/options.js';
+import { parseDuration, parseSize, type Duration, type Size } from '../settings/units.js';
+
+/** What the routes go by, in `leveret serve` and in your own application alike. */
+export interface ServiceSettings {
+  /** The largest file or record. 1 TiB by default. */
+  maxUploadSize?: Size;
+  /** The largest JSON body. 4 MiB by default. */
+  maxJsonSize?: Size;
+  /** How long a client may send or take nothing in the middle of a body. 60 s by default. */
+  idleTimeout?: Duration;
+  /** How long a write waits for a store that makes no progress, before it is answered 503. 20 s by default. */
+  storageTimeout?: Duration;
+  /** Downloads of this size or more are redirected to a presigned URL. By default none are. */
+  redirectFrom?: Size;
+  /** Wrong passwords a minute, for one user name from one address. 10 by default. */
+  maxFailedLogins?: number;
+  /** The group that may use /records, beside the administrators. `records` by default. */
+  recordsGroup?: string;
+  /** The group that may read /metrics and /status, beside the administrators. `monitoring` by default. */
+  metricsGroup?: string;
+  /** Whether the console is served. True by default. */
+  console?: boolean;
+}
+
+const LOG_LEVELS = ['silent', 'error', 'warn', 'info', 'debug'] as const;
+
+/** The settings of a server that runs by itself. */
+export interface ServerSettings extends ServiceSettings {
+  /** 127.0.0.1 by default. */
+  host?: string;
+  /** 8080 by default; 0 takes any free port. */
+  port?: number;
+  /** How long requests may go on after `close`. 25 s by default. */
+  drainTimeout?: Duration;
+  /** Addresses or CIDR ranges, with commas, of the proxies whose X-Forwarded-For is believed. */
+  trustProxy?: string;
+  /** `info` by default, which logs one line for each request. */
+  logLevel?: (typeof LOG_LEVELS)[number];
+}
+
+const timeout: Parser<number> = (value, setting) => {
+  const milliseconds = parseDuration(value, setting);
+  if (milliseconds >= 100 && milliseconds <= 86_400_000) return milliseconds;
+  throw new ConfigurationError(`${setting}: expected a duration from 100ms to 24h, such as "30s"`);
+};
+
+function sizeWithin(least: string, most: string): Parser<number> {
+  return (value, setting) => {
+    const bytes = parseSize(value, setting);
+    if (bytes >= parseSize(least, setting) && bytes <= parseSize(most, setting)) return bytes;
+    throw new ConfigurationError(`${setting}: expected a size from ${least} to ${most}, not ${bytes} bytes`);
+  };
+}
+
+export const SERVICE_PARSERS = {
+  maxUploadSize: sizeWithin('1KiB', '50TiB'),
+  maxJsonSize: sizeWithin('1KiB', '256MiB'),
+  idleTimeout: timeout,
+  storageTimeout: timeout,
+  redirectFrom: parseSize,
+  maxFailedLogins: integer(1),
+  recordsGroup: text,
+  metricsGroup: text,
+  console: flag,
+} satisfies Record<keyof ServiceSettings, Parser<unknown>>;
+
+/** Each also takes its value as text. */
+export const SERVER_PARSERS = {
+  host: text,
+  port: integer(0, 65535),
+  drainTimeout: timeout,
+  trustProxy: text,
+  logLevel: oneOf(...LOG_LEVELS),
+  ...SERVICE_PARSERS,
+} satisfies Record<keyof ServerSettings, Parser<unknown>>;
+
+export const SERVICE_DEFAULTS = {
+  maxUploadSize: 1024 ** 4,
+  maxJsonSize: 4 * 1024 ** 2,
+  idleTimeout: 60_000,
+  storageTimeout: 20_000,
+  redirectFrom: Infinity,
+  maxFailedLogins: 10,
+  recordsGroup: 'records',
+  metricsGroup: 'monitoring',
+  console: true,
+};
+
+export type Settings = Readonly<typeof SERVICE_DEFAULTS>;
