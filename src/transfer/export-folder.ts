@@ -119,7 +119,7 @@ class Exporter {
         if (found && (await this.#holds(path, found, data, lastModified))) return job.count('unchanged');
         await writeWholeFile(path, job.watch(this.#chunksOf(data)), {
           lastModified,
-          mode: found && found.mode & 0o777,
+          mode: found?.mode,
         });
         job.count('files', data.length);
       });

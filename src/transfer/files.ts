@@ -121,8 +121,15 @@ export async function readFile(node: Node): Promise<StoredFile | undefined> {
   return { ...rest, binary: new Binary(core.internals.records, data) };
 }
 
-/** The last of the folders, which are created as needed. */
-export async function ensureFolders(editor: Editor, fileNames: readonly string[]): Promise<Bundle> {
+/**
+ * The last of the folders, which are created as needed. An nt:folder takes only files and folders, so `forAnyNodes`
+ * makes nodes of the parent's default type, where it has one.
+ */
+export async function ensureFolders(
+  editor: Editor,
+  fileNames: readonly string[],
+  { forAnyNodes = false } = {},
+): Promise<Bundle> {
   const { view } = editor;
   let id = ROOT_ID;
   for (const fileName of fileNames) {
@@ -130,8 +137,11 @@ export async function ensureFolders(editor: Editor, fileNames: readonly string[]
     const childId = await childNamed(view, id, fileName);
     const child = await view.find(childId);
     if (child && isFile(view, child)) throw await view.error(ItemExistsError, child.id, 'is a file, not a folder');
-    if (childId === undefined) await readable(view, id);
-    id = childId ?? (await editor.addNode(id, toNodeName(fileName), { primaryType: 'nt:folder' })).id;
+    if (childId === undefined) {
+      const name = toNodeName(fileName);
+      const usual = view.typeOf(await readable(view, id)).findChild(name, undefined)?.defaultPrimaryType;
+      ({ id } = await editor.addNode(id, name, { primaryType: (forAnyNodes ? usual : undefined) ?? 'nt:folder' }));
+    } else id = childId;
   }
   return readable(view, id);
 }

@@ -10,11 +10,11 @@ export async function writeWholeFile(
   { lastModified, mode }: { lastModified?: Date | undefined; mode?: number | undefined } = {},
 ): Promise<void> {
   const part = native(join(dirname(path), `.leveret-${randomBytes(8).toString('hex')}.part`));
-  const handle = await open(part, 'wx', mode).catch(entryFailure);
+  const handle = await open(part, 'wx', mode === undefined ? 0o666 : 0o600).catch(entryFailure);
   try {
     try {
       for await (const chunk of chunks) await handle.writeFile(chunk).catch(entryFailure);
-      if (mode !== undefined) await handle.chmod(mode).catch(entryFailure);
+      if (mode !== undefined) await handle.chmod(mode & 0o777).catch(entryFailure);
       if (lastModified) await handle.utimes(new Date(), lastModified).catch(entryFailure);
       await handle.sync().catch(entryFailure);
     } finally {

@@ -1,0 +1,91 @@
+import type { RepositoryOptions } from '../repository/options.js';
+import { Repository } from '../repository/repository.js';
+import type { Session } from '../repository/session.js';
+import { Stopped } from './errors.js';
+import type { Output } from './output.js';
+import { loadSettings, type Settings } from './settings.js';
+
+export interface GlobalFlags {
+  url?: string;
+  home?: string;
+  config?: string;
+  json?: boolean;
+  verbose?: boolean;
+}
+
+/** Makes a commander action of a command's work, which gets the arguments and then the flags. */
+export type Action = <Given extends unknown[]>(
+  work: (context: Context, ...given: Given) => Promise<void>,
+) => (...given: Given) => Promise<void>;
+
+/** `read` writes nothing to the store. Only `create` makes a repository where there is none. */
+export type Access = 'read' | 'write' | 'create';
+
+const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
+
+/** What one command works with: its settings, its repository, and the signal that stops it. */
+export class Context {
+  readonly output: Output;
+  readonly #flags: GlobalFlags;
+  readonly #stop = new AbortController();
+  #settings: Promise<Settings> | undefined;
+  #repository: Repository | undefined;
+
+  constructor(flags: GlobalFlags, output: Output) {
+    this.#flags = flags;
+    this.output = output;
+    output.json = flags.json ?? false;
+  }
+
+  /** Until a command has asked for this, a signal ends the process at once. A second one always does. */
+  stopSignal(): AbortSignal {
+    const stop = (name: string) => {
+      for (const each of SIGNALS) process.off(each, stop);
+      this.#stop.abort(new Stopped(name));
+    };
+    for (const each of SIGNALS) process.on(each, stop);
+    return this.#stop.signal;
+  }
+
+  settings(): Promise<Settings> {
+    return (this.#settings ??= loadSettings(this.#flags, process.env, (message) => this.output.error(message)));
+  }
+
+  /** `defaults` lie beneath the user's settings. */
+  async open(access: Access, defaults: Pick<RepositoryOptions, 'dataStore' | 'onError'> = {}): Promise<Repository> {
+    const { repository: given } = await this.settings();
+    const onError = (error: Error) => {
+      if (process.stderr.isTTY || this.#flags.verbose) this.output.error(`Will try again: ${error.message}`);
+    };
+    this.#repository = await Repository.open({
+      onError: defaults.onError ?? onError,
+      ...given,
+      // Uploads that are pending at the end belong to no save, so nothing is lost by leaving them staged.
+      dataStore: { closeTimeout: 0, ...defaults.dataStore, ...given.dataStore },
+      ...(access === 'create' ? {} : { create: false }),
+      ...(access === 'read' ? { readOnly: true } : {}),
+    });
+    return this.#repository;
+  }
+
+  /** Whoever holds the store's credentials can do anything to it, so commands run as the system. */
+  async login(access: Access, defaults?: Pick<RepositoryOptions, 'dataStore'>): Promise<Session> {
+    return (await this.open(access, defaults)).loginSystem();
+  }
+
+  async run(work: () => Promise<void>): Promise<void> {
+    try {
+      await work();
+    } catch (error) {
+      // A failure to close can only follow from the one that is reported.
+      await Promise.allSettled([this.#repository?.close()]);
+      // Streams wrap the reason in an AbortError.
+      throw (error as Error | undefined)?.name === 'AbortError' && this.#stop.signal.aborted
+        ? this.#stop.signal.reason
+        : error;
+    } finally {
+      this.output.endProgress();
+    }
+    await this.#repository?.close();
+  }
+}

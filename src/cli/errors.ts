@@ -1,0 +1,9 @@
+/** The command line itself is wrong. */
+export class UsageError extends Error {}
+
+/** The reason with which a signal ends a command. */
+export class Stopped extends Error {
+  constructor(signal: string) {
+    super(`Stopped by ${signal}; what was finished stays, and running it again does the rest`);
+  }
+}
