@@ -1,3 +1,4 @@
+import { types } from 'node:util';
 import { Packr } from 'msgpackr';
 import { CorruptDataError, RepositoryError, UnsupportedFormatError } from '../errors.js';
 import type { NodeId } from '../model/identifier.js';
@@ -6,14 +7,15 @@ import { PROPERTY_TYPES, type PropertyType } from '../model/property-type.js';
 import type { Scalar } from '../model/value.js';
 import type { Bundle, StoredProperty } from './bundle.js';
 import type { NameIndex } from './name-index.js';
+import { unpack } from './unpack.js';
 
 const FORMAT = 1;
 const HEADER_FIELDS = 7;
 const MULTIPLE = 16;
 const TYPE_CODES = new Map(PROPERTY_TYPES.map((type, index) => [type, index + 1]));
 
-// Plain MessagePack, with none of the library's own extensions. Copies keep a cached bundle from pinning its block.
-const packr = new Packr({ useRecords: false, copyBuffers: true, structuredClone: false });
+// Plain MessagePack, with none of the library's own extensions.
+const packr = new Packr({ useRecords: false, structuredClone: false });
 
 /** The bytes arrived as they were stored, and are no bundle. */
 export class DamagedBundleError extends CorruptDataError {}
@@ -51,7 +53,7 @@ function encodeScalar(value: Scalar): unknown {
 
 export function decodeBundle(id: NodeId, bytes: Uint8Array, index: NameIndex): Bundle {
   try {
-    return readFields(id, array(packr.unpack(bytes)), index);
+    return readFields(id, array(unpack(bytes)), index);
   } catch (cause) {
     if (cause instanceof RepositoryError) throw cause;
     throw new DamagedBundleError(`The bundle of node ${id} is damaged`, { id, cause });
@@ -60,7 +62,8 @@ export function decodeBundle(id: NodeId, bytes: Uint8Array, index: NameIndex): B
 
 function readFields(id: NodeId, fields: unknown[], index: NameIndex): Bundle {
   const format = count(fields[0]);
-  if (format !== FORMAT) {
+  if (format < FORMAT) unexpected(format);
+  if (format > FORMAT) {
     throw new UnsupportedFormatError(`Node ${id} is in bundle format ${format}; upgrade Leveret to read it`, { id });
   }
   const nameOf = (field: unknown): Name => {
@@ -98,7 +101,7 @@ function decodeScalar(field: unknown, type: PropertyType): Scalar {
     case 'Boolean':
       return typeof field === 'boolean' ? field : unexpected(field);
     case 'Binary': {
-      if (ArrayBuffer.isView(field)) return { length: field.byteLength, bytes: field as Uint8Array };
+      if (types.isUint8Array(field)) return { length: field.length, bytes: field };
       const [identifier, length] = array(field);
       return { identifier: text(identifier), length: count(length), seenAt: 0 };
     }

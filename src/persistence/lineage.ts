@@ -2,7 +2,7 @@ import type { Maybe } from '../async/maybe.js';
 import { CorruptDataError } from '../errors.js';
 import type { NodeId } from '../model/identifier.js';
 import type { Segment } from '../model/path.js';
-import type { Bundle } from './bundle.js';
+import { ROOT_ID, type Bundle } from './bundle.js';
 import type { Tree } from './tree.js';
 
 /** A node, its parent, and so on up to the root. */
@@ -23,7 +23,7 @@ function climb(tree: Tree, chain: Bundle[], first: Maybe<Bundle | undefined>): M
       throw new CycleError(`Node ${next.id} is its own ancestor; run "leveret check --fix"`, { id: next.id });
     }
     chain.push(next);
-    if (next.parentId === undefined) return chain as [Bundle, ...Bundle[]];
+    if (next.parentId === undefined) return next.id === ROOT_ID ? (chain as [Bundle, ...Bundle[]]) : undefined;
   }
   return undefined;
 }

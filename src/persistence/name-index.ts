@@ -1,4 +1,4 @@
-import type { Entry, Reader } from '../log/types.js';
+import type { Entry, Reader, Transaction } from '../log/types.js';
 import type { Name } from '../model/name.js';
 import { NAME_INDEX } from './keys.js';
 
@@ -42,7 +42,7 @@ export class NameIndex {
 
   /** Takes note of a committed entry. */
   learn([key, value]: Entry): void {
-    const number = parseInt(key.slice(NAME_INDEX.length), 16);
+    const number = numberIn(key);
     const name = Buffer.from(value).toString();
     this.#names.set(number, name);
     this.#numbers.set(name, number);
@@ -53,14 +53,21 @@ export class NameIndex {
   }
 
   /** The entries that give numbers to those of `names` that have none in `transaction`. */
-  async allocate(names: Iterable<Name>, transaction: Reader): Promise<Entry[]> {
+  async allocate(names: Iterable<Name>, transaction: Transaction): Promise<Entry[]> {
     const wanted = new Set([...names].filter((name) => name.length <= LONGEST_NAME));
     if (wanted.size === 0 || this.#names.has(END - 1)) return [];
     const taken = await transaction.getGroup(NAME_INDEX);
     for (const [, value] of taken) wanted.delete(Buffer.from(value).toString());
-    const next = FIRST_FREE + taken.length;
+    // After a jump of the head, these may be news. Those of earlier saves in the batch are not committed yet.
+    if (!transaction.isOverridden(NAME_INDEX)) for (const entry of taken) this.learn(entry);
+    const last = taken.at(-1);
+    const next = last ? numberIn(last[0]) + 1 : FIRST_FREE;
     return [...wanted]
       .slice(0, END - next)
       .map((name, offset) => [NAME_INDEX + (next + offset).toString(16).padStart(3, '0'), Buffer.from(name)]);
   }
+}
+
+function numberIn(key: string): number {
+  return parseInt(key.slice(NAME_INDEX.length), 16);
 }

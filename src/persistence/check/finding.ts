@@ -21,6 +21,8 @@ export interface Finding {
   readonly message: string;
   /** The index entry that is wrong or absent. */
   readonly key?: string;
+  /** The entry by name that is wrong along with the entry by position in `key`. */
+  readonly twin?: string;
   readonly propertyName?: Name;
   readonly recordId?: string;
 }

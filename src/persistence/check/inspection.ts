@@ -101,8 +101,10 @@ export class Inspection {
   async #checkStored([key, value]: Entry): Promise<boolean> {
     if (key[0] === keys.SIBLINGS && (await twinOf(this.#tree, key, value))) return false;
     const finding = await judgeStored(this.#tree, key, value);
-    await this.#report(finding);
-    return finding === undefined;
+    if (!finding) return true;
+    const twin = key[0] === keys.CHILDREN ? await twinOf(this.#tree, key, value) : undefined;
+    await this.#report({ ...finding, twin });
+    return false;
   }
 
   async #report(finding: Finding | undefined): Promise<void> {

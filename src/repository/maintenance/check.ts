@@ -4,7 +4,7 @@ import type { NodeId } from '../../model/identifier.js';
 import { NameResolver } from '../../model/name.js';
 import { childPath, formatPath } from '../../model/path.js';
 import { DamagedBundleError } from '../../persistence/bundle-codec.js';
-import { isFrozen, ROOT_ID, type Bundle } from '../../persistence/bundle.js';
+import { isFrozen, type Bundle } from '../../persistence/bundle.js';
 import { readNode } from '../../persistence/check/entries.js';
 import type { Finding } from '../../persistence/check/finding.js';
 import { Inspection } from '../../persistence/check/inspection.js';
@@ -124,7 +124,7 @@ async function itemOf(tree: StoredTree, schema: Schema, finding: Finding): Promi
 async function pathOf(tree: StoredTree, names: NameResolver, id: NodeId): Promise<string | undefined> {
   try {
     const lineage = await lineageOf(tree, id);
-    if (lineage?.at(-1)?.id !== ROOT_ID) return undefined;
+    if (!lineage) return undefined;
     return formatPath({ absolute: true, segments: await segmentsOf(tree, lineage) }, names);
   } catch (error) {
     if (error instanceof CycleError || error instanceof DamagedBundleError) return undefined;

@@ -1,7 +1,7 @@
 import { ConstraintViolationError } from '../../errors.js';
 import type { NodeId } from '../../model/identifier.js';
 import { Ancestry } from '../../persistence/check/ancestry.js';
-import { judgeImplied, judgeStored, ownerOf, readNode, twinOf } from '../../persistence/check/entries.js';
+import { judgeImplied, judgeStored, ownerOf, readNode } from '../../persistence/check/entries.js';
 import type { Finding } from '../../persistence/check/finding.js';
 import { indexEntriesOf } from '../../persistence/index-entries.js';
 import { CHILDREN, HOLDERS, SIBLINGS } from '../../persistence/keys.js';
@@ -27,7 +27,7 @@ export async function repair(
   { lostAndFoundId, signal }: RepairOptions,
 ): Promise<string | undefined> {
   const { persistence, schemas, lifetime, records } = internals;
-  const { type, nodeId, key, recordId } = finding;
+  const { type, nodeId, key, twin, recordId } = finding;
   if (type === 'DANGLING_REFERENCE') return 'change or remove the property, or import its target';
   if (type === 'CORRUPT_BUNDLE') return 'restore the repository from a backup';
   if (recordId !== undefined) {
@@ -37,6 +37,7 @@ export async function repair(
   }
   const commit = persistence.store(SYSTEM_USER, async (base) => {
     const changes = new Rehoming(base, await schemas.of(base.tree), lostAndFoundId);
+    if (twin !== undefined) await dropIfWrong(base.tree, twin, changes);
     if (key === undefined) await mendAncestry(base.tree, nodeId, changes);
     else await mendEntry(base.tree, nodeId, key, changes);
     return changes;
@@ -63,16 +64,17 @@ async function mendAncestry(tree: StoredTree, id: NodeId, changes: Rehoming): Pr
   await changes.relist(node, null);
 }
 
-async function mendEntry(tree: StoredTree, id: NodeId, key: string, changes: Rehoming): Promise<void> {
+async function dropIfWrong(tree: StoredTree, key: string, changes: Rehoming): Promise<void> {
   const stored = await tree.reader.get(key);
   const fault = stored && (await judgeStored(tree, key, stored));
-  if (stored && fault) {
-    changes.raw.set(key, null);
-    const twin = key[0] === CHILDREN ? await twinOf(tree, key, stored) : undefined;
-    if (twin !== undefined) changes.raw.set(twin, null);
-    const lost = fault.type === 'MISSING' ? SYSTEM_NODES.get(ownerOf(key, stored)) : undefined;
-    if (lost) changes.nodes.push({ before: undefined, after: lost });
-  }
+  if (!stored || !fault) return;
+  changes.raw.set(key, null);
+  const lost = fault.type === 'MISSING' ? SYSTEM_NODES.get(ownerOf(key, stored)) : undefined;
+  if (lost) changes.nodes.push({ before: undefined, after: lost });
+}
+
+async function mendEntry(tree: StoredTree, id: NodeId, key: string, changes: Rehoming): Promise<void> {
+  await dropIfWrong(tree, key, changes);
   const node = await readNode(tree, id);
   const implied = node && indexEntriesOf(node).get(key);
   if (!node || !implied || !(await judgeImplied(tree, node, key, implied))) return;
