@@ -2,6 +2,7 @@ import { NoSuchNodeTypeError } from '../../src/errors.js';
 import { NameResolver } from '../../src/model/name.js';
 import { NodeTypeManager } from '../../src/repository/node-types/node-type-manager.js';
 import { Schema } from '../../src/repository/node-types/schema.js';
+import { newSession } from '../xml/sessions.js';
 
 const namesOf = (items) => items.map((item) => item.getName());
 let manager: NodeTypeManager;
@@ -60,6 +61,9 @@ test('definitions are shown with the names of the session', () => {
 test.each([
   ['canSetProperty', ['s:pages', '3'], true],
   ['canSetProperty', ['s:pages', '3.5', 'Double'], true],
+  ['canSetProperty', ['s:pages', 3], true],
+  ['canSetProperty', ['s:pages', new Date(5)], true],
+  ['canSetProperty', ['s:pages', true], false],
   ['canSetProperty', ['s:pages', '0'], false],
   ['canSetProperty', ['s:pages', 'many'], false],
   ['canSetProperty', ['s:pages', ['3']], false],
@@ -75,4 +79,19 @@ test.each([
   ['canRemoveProperty', ['jcr:title'], true],
 ])('%s%j is %s', (method, args, expected) => {
   expect(registered[0][method](...args)).toBe(expected);
+});
+
+test('a Value is judged by its own type, and a binary by its length', async () => {
+  const session = await newSession("[t] - data (binary) < '[0,2000]' - n (long)");
+  const type = session.getWorkspace().getNodeTypeManager().getNodeType('t');
+  const factory = session.getValueFactory();
+  const binary = async (size) => factory.createValue(await factory.createBinary(Buffer.alloc(size)));
+  expect([type.canSetProperty('data', await binary(2000)), type.canSetProperty('data', await binary(2001))]).toEqual([
+    true,
+    false,
+  ]);
+  expect([type.canSetProperty('n', 1n), type.canSetProperty('n', factory.createValue('1', 'Name'))]).toEqual([
+    true,
+    false,
+  ]);
 });

@@ -103,6 +103,12 @@ describe('a failed import', () => {
     expect(await outline(session, '/t')).toBe('<t pending="yes"/>');
   });
 
+  test('stops reading a node that is larger than a save would take', async () => {
+    const long = 'x'.repeat(12 * 1024 * 1024);
+    const failure = importText(await newSession(), '/', `<a p="${long}" q="${long}" r="${long}"/>`);
+    await expect(failure).rejects.toThrow('The properties of one node may take');
+  });
+
   test('of any damaged document gives one of our errors', async () => {
     const session = await newSession();
     const good = node(

@@ -1,7 +1,8 @@
-import { NamespaceError, ValueFormatError } from '../../errors.js';
-import { convertValue, formatValue, parseValue } from '../../model/convert.js';
+import { NamespaceError } from '../../errors.js';
+import { formatValue } from '../../model/convert.js';
 import type { Name, NameResolver } from '../../model/name.js';
 import type { PropertyType } from '../../model/property-type.js';
+import { allowsValue, type Candidate } from './allows-value.js';
 import {
   RESIDUAL,
   typeOfDefaults,
@@ -13,7 +14,7 @@ import {
 } from './definitions.js';
 import type { EffectiveType } from './effective-type.js';
 import type { Schema } from './schema.js';
-import { formatConstraint, meetsConstraints } from './value-constraints.js';
+import { formatConstraint } from './value-constraints.js';
 
 /** A node type as it was when it was asked for. */
 export class NodeType {
@@ -100,23 +101,10 @@ export class NodeType {
     return this.#effective.children.map((it) => new NodeDefinition(this.#schema, it, this.#names));
   }
 
-  /** Whether this type allows the value, given in its string form. An array is a multi-value; null removes. */
-  canSetProperty(
-    propertyName: string,
-    value: string | readonly string[] | null,
-    type: PropertyType = 'String',
-  ): boolean {
+  /** Whether this type allows the value, taken as `setProperty` takes it. An array is a multi-value; null removes. */
+  canSetProperty(propertyName: string, value: Candidate | readonly Candidate[] | null, type?: PropertyType): boolean {
     if (value === null) return this.canRemoveProperty(propertyName);
-    const definition = this.#effective.findProperty(this.#names.parse(propertyName), type, typeof value !== 'string');
-    if (!definition || definition.protected) return false;
-    const required = definition.requiredType === 'Undefined' ? type : definition.requiredType;
-    const convert = (text: string) => convertValue(parseValue(text, type, this.#names), type, required, this.#names);
-    try {
-      return [value].flat().every((text) => meetsConstraints(definition, convert(text)));
-    } catch (error) {
-      if (error instanceof ValueFormatError) return false;
-      throw error;
-    }
+    return allowsValue(this.#effective, this.#names.parse(propertyName), value, type, this.#names);
   }
 
   /** Without a type name, whether a child of that name has a default type. */

@@ -5,7 +5,7 @@ import { quote } from '../../model/quote.js';
 import { single, type PropertyState, type Scalar } from '../../model/value.js';
 import type { EffectiveType } from '../node-types/effective-type.js';
 import { decodeCharacters } from './escape.js';
-import { IDENTITY, setIdentity, type ImportedNode, type NodeSink } from './imported-node.js';
+import { IDENTITY, NodeSize, setIdentity, type ImportedNode, type NodeSink } from './imported-node.js';
 import type { XmlElement, XmlHandler } from './parser.js';
 import type { Scope } from './scope.js';
 import { shortText, type Text } from './spool.js';
@@ -18,6 +18,7 @@ export class DocumentViewReader implements XmlHandler {
   readonly #outerScopes: Scope[] = [];
   #scope: Scope;
   #text = shortText('');
+  #size = new NodeSize();
 
   constructor(sink: NodeSink, values: ValueReader, scope: Scope) {
     this.#sink = sink;
@@ -27,6 +28,7 @@ export class DocumentViewReader implements XmlHandler {
 
   async open(element: XmlElement): Promise<void> {
     await this.#flushText();
+    this.#size = new NodeSize();
     this.#outerScopes.push(this.#scope);
     const scope = (this.#scope = this.#scope.within(element.declarations));
     const node: ImportedNode = { name: await this.#values.xmlName(element), properties: new Map() };
@@ -61,11 +63,11 @@ export class DocumentViewReader implements XmlHandler {
   }
 
   async #read(text: Text, type: PropertyType, multiple: boolean, scope: Scope): Promise<Scalar[]> {
-    if (!multiple) return [await this.#values.value(text, type, scope)];
+    if (!multiple) return [this.#size.add(await this.#values.value(text, type, scope))];
     const values: Scalar[] = [];
     for await (const item of this.#values.items(text)) {
       const decoded = type === 'Binary' ? item : shortText(decodeCharacters(await this.#values.string(item)));
-      values.push(await this.#values.value(decoded, type, scope));
+      values.push(this.#size.add(await this.#values.value(decoded, type, scope)));
     }
     return values;
   }

@@ -27,7 +27,10 @@ export function exportXml(
 
   async function* readBinary(value: BinaryValue): AsyncGenerator<Uint8Array> {
     if (skipBinary) return;
-    if ('bytes' in value) return yield value.bytes;
+    if ('bytes' in value) {
+      yield value.bytes;
+      return;
+    }
     const binary = new Binary(core.internals.records, value);
     try {
       yield* await binary.getStream();

@@ -1,5 +1,6 @@
-import { InvalidSerializedDataError } from '../../errors.js';
+import { InvalidSerializedDataError, LimitExceededError } from '../../errors.js';
 import { parseNodeId, type NodeId } from '../../model/identifier.js';
+import { LIMITS } from '../../model/limits.js';
 import type { Name } from '../../model/name.js';
 import { quote } from '../../model/quote.js';
 import type { PropertyState, Scalar } from '../../model/value.js';
@@ -42,5 +43,17 @@ export function setIdentity(node: ImportedNode, name: Name, values: readonly Sca
   else {
     node.id = parseNodeId(text.trim());
     if (node.id === undefined) throw new InvalidSerializedDataError(`The jcr:uuid ${quote(text)} is not a UUID`);
+  }
+}
+
+/** Counts what one node takes in memory. The save would refuse too large a node too, but only once all of it was held. */
+export class NodeSize {
+  #size = 0;
+
+  add<T extends Scalar>(value: T): T {
+    const inMemory = typeof value === 'string' || (typeof value === 'object' && 'bytes' in value);
+    this.#size += 1 + (inMemory ? value.length : 0);
+    if (this.#size <= LIMITS.bundleSize) return value;
+    throw new LimitExceededError(`The properties of one node may take ${LIMITS.bundleSize} bytes`);
   }
 }

@@ -33,11 +33,18 @@ type XmlEvent = { line: number } & (
 const XMLNS = 'http://www.w3.org/2000/xmlns/';
 const NO_TEXT = shortText('');
 
+// A subclass also has room for more fields. V8 makes a bare SaxesParser a slow dictionary at its seventh listener.
+class Saxes extends SaxesParser<{ xmlns: true }> {
+  override makeError(message: string): Error {
+    return new InvalidSerializedDataError(`This is not well-formed XML: ${message.slice(0, 200)}`);
+  }
+}
+
 /** Feeds a handler from XML text, in memory that does not grow with the document or any value in it. */
 export class XmlParser {
   /** Where the handler is in the document, or else the parser. */
   line = 1;
-  readonly #saxes = new SaxesParser({ xmlns: true });
+  readonly #saxes = new Saxes({ xmlns: true });
   readonly #handler: XmlHandler;
   readonly #spool: Spool;
   #events: XmlEvent[] = [];
@@ -71,21 +78,15 @@ export class XmlParser {
     saxes.on('doctype', () => {
       throw new InvalidSerializedDataError('DTDs and their entities are refused; remove the <!DOCTYPE>');
     });
-    saxes.on('error', ({ message }) => {
-      throw new InvalidSerializedDataError(
-        `This is not well-formed XML: ${message.replace(/^\d+:\d+: /, '').slice(0, 200)}`,
-      );
-    });
   }
 
   /** Null ends the document. */
   async write(piece: string | null): Promise<void> {
     this.#held += piece?.length ?? 0;
-    const lastLine = this.#saxes.line;
     try {
       this.#saxes.write(piece);
     } finally {
-      this.line = Math.max(lastLine, this.#saxes.line);
+      this.line = this.#saxes.line;
     }
     const events = this.#events;
     this.#events = [];
@@ -95,7 +96,7 @@ export class XmlParser {
       else if (event.kind === 'text') await this.#handler.text(event.text);
       else await this.#handler.close();
     }
-    this.line = Math.max(lastLine, this.#saxes.line);
+    this.line = this.#saxes.line;
     await this.#drain();
     if (this.#held > LIMITS.bundleSize) throw new LimitExceededError('A tag is longer than a node may be');
   }
@@ -103,6 +104,7 @@ export class XmlParser {
   /**
    * saxes collects a whole text or attribute in a private field, and has no way to give it in parts. So its start is
    * taken from there, to be joined to the rest at the next event. One character stays, or there would be no event.
+   * This is why package.json names an exact version of saxes.
    */
   async #drain(): Promise<void> {
     const state = this.#saxes as unknown as { text: string };

@@ -1,11 +1,10 @@
 import { InvalidSerializedDataError, LimitExceededError } from '../../errors.js';
-import { LIMITS } from '../../model/limits.js';
 import type { Name } from '../../model/name.js';
 import { BUILT_IN_NAMESPACES } from '../../model/namespaces.js';
 import { PROPERTY_TYPES, type PropertyType } from '../../model/property-type.js';
 import { quote } from '../../model/quote.js';
 import type { Scalar } from '../../model/value.js';
-import { IDENTITY, setIdentity, type ImportedNode, type NodeSink } from './imported-node.js';
+import { IDENTITY, NodeSize, setIdentity, type ImportedNode, type NodeSink } from './imported-node.js';
 import type { XmlElement, XmlHandler } from './parser.js';
 import type { Scope } from './scope.js';
 import { shortText, type Text } from './spool.js';
@@ -31,7 +30,7 @@ export class SystemViewReader implements XmlHandler {
   #scope: Scope;
   /** The node whose properties are being read. It goes to the sink at its first child or its end. */
   #node: ImportedNode | undefined;
-  #nodeSize = 0;
+  #size = new NodeSize();
   #property: OpenProperty | undefined;
   #value: { text: Text; readonly base64: boolean } | undefined;
 
@@ -72,12 +71,10 @@ export class SystemViewReader implements XmlHandler {
       const { text, base64 } = this.#value;
       this.#value = undefined;
       const decoded = base64 && type !== 'Binary' ? await this.#values.fromBase64(text) : text;
-      const value = await this.#values.value(decoded, type, this.#scope);
-      this.#count(value);
-      values.push(value);
+      values.push(this.#size.add(await this.#values.value(decoded, type, this.#scope)));
     } else if (this.#node && this.#property) {
       closeProperty(this.#node, this.#property);
-      this.#count(this.#property.name);
+      this.#size.add(this.#property.name);
       this.#property = undefined;
     } else {
       await this.#flush();
@@ -102,19 +99,10 @@ export class SystemViewReader implements XmlHandler {
     return this.#values.name(text, this.#scope);
   }
 
-  /** The save would refuse such a node too, but only once all of it had been held in memory. */
-  #count(value: Scalar): void {
-    const inMemory = typeof value === 'string' || (typeof value === 'object' && 'bytes' in value);
-    this.#nodeSize += 1 + (inMemory ? value.length : 0);
-    if (this.#nodeSize > LIMITS.bundleSize) {
-      throw new LimitExceededError(`The properties of one node may take ${LIMITS.bundleSize} bytes`);
-    }
-  }
-
   async #flush(): Promise<void> {
     const node = this.#node;
     this.#node = undefined;
-    this.#nodeSize = 0;
+    this.#size = new NodeSize();
     if (node) await this.#sink.open(node);
   }
 }
