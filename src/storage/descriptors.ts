@@ -3,11 +3,10 @@ import fs from 'node:fs';
 import { promisify } from 'node:util';
 
 export const open = promisify(fs.open);
-export const close = promisify(fs.close);
 export const fsync = promisify(fs.fsync);
-export const futimes = promisify(fs.futimes);
 export const stat = promisify(fs.stat);
-/** For descriptors that were only read from: neither call waits for the disk. */
+export const lstat = promisify(fs.lstat);
+/** Neither waits for the disk, provided that a descriptor which was written to has been synced. */
 export const { closeSync, fstatSync } = fs;
 
 const read = promisify(fs.read);

@@ -95,9 +95,9 @@ export class FileObjectStore implements ObjectStore {
   }
 
   copy(from: string, to: string, options?: RequestOptions): Promise<boolean> {
-    return this.#run('write', to, options, async () => {
-      if (!(await this.head(from))) return false;
-      return from === to ? this.#writer.touch(to) : this.#writer.putFile(to, this.localPath(from));
+    return this.#run('write', to, options, () => {
+      checkKey(from);
+      return this.#writer.copy(from, to);
     });
   }
 

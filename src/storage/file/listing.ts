@@ -1,13 +1,11 @@
-import type { Stats } from 'node:fs';
+import { statSync, type Stats } from 'node:fs';
 import { opendir } from 'node:fs/promises';
 import { join } from 'node:path';
+import { TimeSlice } from '../../async/time-slice.js';
 import { isValidKey } from '../arguments.js';
 import { nullIfAbsent, stat } from '../descriptors.js';
 import type { ObjectInfo } from '../object-store.js';
 import { NameSorter } from './name-sorter.js';
-
-/** Few enough that other file operations of the process do not wait long behind them. */
-const STATS_AT_ONCE = 128;
 
 // Keys sort by their UTF-8 bytes, which is how strings of one byte to a character compare.
 const NOT_ASCII = /[^ -~]/;
@@ -27,13 +25,14 @@ export async function* listPages(
   signal?: AbortSignal,
 ): AsyncGenerator<ObjectInfo[]> {
   const cut = prefix.lastIndexOf('/') + 1;
+  const slice = new TimeSlice();
   let page: ObjectInfo[] = [];
   for await (const keys of walk(root, prefix.slice(0, cut), prefix.slice(cut), toBytes(after), signal)) {
-    for (let next = 0; next < keys.length;) {
+    for (const key of keys) {
+      await slice.pause();
       signal?.throwIfAborted();
-      const some = keys.slice(next, (next += Math.min(STATS_AT_ONCE, pageSize - page.length)));
-      const found = await Promise.all(some.map((key) => stat(`${root}/${key}`).catch(nullIfAbsent)));
-      for (const [index, stats] of found.entries()) if (stats?.isFile()) page.push(describe(some[index]!, stats));
+      const stats = statOf(`${root}/${key}`);
+      if (stats?.isFile()) page.push(describe(key, stats));
       if (page.length === pageSize) {
         yield page;
         page = [];
@@ -41,6 +40,15 @@ export async function* listPages(
     }
   }
   if (page.length > 0) yield page;
+}
+
+/** Handing a stat to a thread costs several times the call itself. */
+function statOf(path: string): Stats | null {
+  try {
+    return statSync(path);
+  } catch (error) {
+    return nullIfAbsent(error);
+  }
 }
 
 /** Batches of the keys under `folder` (empty, or ending in a slash) whose next name starts with `stem`, in order. */

@@ -1,16 +1,18 @@
 import { randomUUID } from 'node:crypto';
+import { futimesSync, openSync } from 'node:fs';
 import { constants, copyFile, link, mkdir, readdir, realpath, rename, rmdir, unlink } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { LRUCache } from 'lru-cache';
 import { UnsafeStorageError } from '../../errors.js';
 import { TEMP_FOLDER } from '../arguments.js';
-import { close, errorCode, fsync, futimes, isAbsent, nullIfAbsent, open, stat, writeAll } from '../descriptors.js';
+import { closeSync, errorCode, fsync, isAbsent, lstat, nullIfAbsent, open, stat, writeAll } from '../descriptors.js';
 import { makeFolderDurably, syncFolder } from '../durable.js';
 
 /** Taking the temporary file of a writer that was only paused does no harm: it starts again. */
 const STALE_AFTER = 24 * 3_600_000;
 const ATTEMPTS = 8;
 const NO_HARD_LINKS = ['EPERM', 'ENOTSUP', 'ENOSYS'];
+const CANNOT_LINK = [...NO_HARD_LINKS, 'EXDEV', 'EMLINK', 'EACCES'];
 
 /** Makes a complete, synced file at the given path. `false` if there is nothing to make it from. */
 type Fill = (temp: string) => Promise<boolean>;
@@ -38,17 +40,13 @@ export class FolderWriter {
   }
 
   /** `false` if there is no such object. */
-  async touch(key: string): Promise<boolean> {
-    const path = join(this.#root, key);
-    try {
-      await dateNow(path);
-      return true;
-    } catch (error) {
-      if (isAbsent(error)) return false;
-      // Only its owner may date a file, but whoever may write to the folder can replace it.
-      if (errorCode(error) === 'EPERM') return this.putFile(key, path);
-      throw error;
-    }
+  async copy(from: string, to: string): Promise<boolean> {
+    const source = join(this.#root, from);
+    const entry = await lstat(source).catch(nullIfAbsent);
+    const stats = entry?.isSymbolicLink() ? await stat(source).catch(nullIfAbsent) : entry;
+    if (!stats?.isFile()) return false;
+    if (from === to) return this.#touch(to);
+    return (stats === entry && (await this.#linkNew(to, source))) || this.putFile(to, source);
   }
 
   /** Durable only after `settleRemovals` of its folder. */
@@ -71,6 +69,35 @@ export class FolderWriter {
       }
     } catch {
       // Not empty, or not ours to remove. No listing shows a folder, so either is fine.
+    }
+  }
+
+  async #touch(key: string): Promise<boolean> {
+    const path = join(this.#root, key);
+    try {
+      await dateNow(path);
+      return true;
+    } catch (error) {
+      if (isAbsent(error)) return false;
+      // Only its owner may date a file, but whoever may write to the folder can replace it.
+      if (errorCode(error) === 'EPERM') return this.putFile(key, path);
+      throw error;
+    }
+  }
+
+  /** A link to a complete file needs no temporary name, unless its own is taken. `false` if this way is closed. */
+  async #linkNew(key: string, source: string): Promise<boolean> {
+    const path = join(this.#root, key);
+    try {
+      await this.#prepare(dirname(path), makeFolderDurably);
+      await dateNow(source);
+      await link(source, path);
+      await syncFolder(dirname(path));
+      return true;
+    } catch (error) {
+      if (errorCode(error) !== 'EEXIST') this.#prepared.delete(dirname(path));
+      if ([...CANNOT_LINK, 'EEXIST', 'ENOENT', 'EROFS'].includes(errorCode(error))) return false;
+      throw error;
     }
   }
 
@@ -126,18 +153,19 @@ async function writeSynced(path: string, bytes: Uint8Array): Promise<boolean> {
     await fsync(fd);
     return true;
   } finally {
-    await close(fd);
+    closeSync(fd);
   }
 }
 
+/** The file has just been looked at, so only the sync waits for the disk and is worth a thread. */
 async function dateNow(path: string): Promise<void> {
-  const fd = await open(path, process.platform === 'win32' ? 'r+' : 'r');
+  const fd = openSync(path, process.platform === 'win32' ? 'r+' : 'r');
   try {
     const now = new Date();
-    await futimes(fd, now, now);
+    futimesSync(fd, now, now);
     await fsync(fd);
   } finally {
-    await close(fd);
+    closeSync(fd);
   }
 }
 
@@ -149,7 +177,7 @@ async function cloneDatedNow(source: string, temp: string): Promise<boolean> {
     await link(file, temp);
     await dateNow(temp);
   } catch (error) {
-    if (![...NO_HARD_LINKS, 'EXDEV', 'EMLINK', 'EACCES'].includes(errorCode(error))) throw error;
+    if (!CANNOT_LINK.includes(errorCode(error))) throw error;
     await discard(temp);
     await copyFile(file, temp, constants.COPYFILE_EXCL | constants.COPYFILE_FICLONE);
     await dateNow(temp);
