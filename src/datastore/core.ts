@@ -199,6 +199,8 @@ export class Core {
     const drain = async () => {
       await Promise.allSettled(this.#calls);
       await Promise.all([this.uploads.drain(), this.touches.settled()]);
+      // Or a cache that only short-lived processes use would never get through a purge.
+      await this.cache.idle();
     };
     let timer: NodeJS.Timeout | undefined;
     const timeout = new Promise((resolve) => (timer = setTimeout(resolve, this.settings.closeTimeout)));

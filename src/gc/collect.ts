@@ -63,7 +63,7 @@ class Collection {
     const { dryRun, minAge, trashAge, deadline, signal, onProgress } = this.#options;
     const plan = {
       run: this.#run,
-      cutoff: (start: number) => start - minAge,
+      cutoff: (start: number) => (minAge === 0 ? Infinity : start - minAge),
       marksByTouch: false,
       mark: () => this.#mark(),
       guard: () => this.#checkAdopted(),

@@ -1,5 +1,8 @@
+import { execFile } from 'node:child_process';
 import { mkdirSync, readdirSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { promisify } from 'node:util';
 import { readBytes } from '../../src/storage/read.js';
 import { runChild, startChild } from '../support/child.js';
 import { startFaultProxy } from '../support/fault-proxy.js';
@@ -65,6 +68,16 @@ test('D6: it starts with 5,000 staged and cached files under ulimit -n 128', asy
   }
   expect(await run('readAll', options, { maxOpenFiles: 128 })).toMatchObject({ ...CLEAN, stdout: '5000\n' });
   expect(localFiles(options.path, 'staging')).toEqual([]);
+});
+
+test('D5: when the disk fills up half way through a download, the backend supplies the rest', async () => {
+  const options = { remoteFolder: tempFolder(), path: tempFolder() };
+  const bytes = content(10 * MiB);
+  writeFileSync(join(options.remoteFolder, keyOf(sha256(bytes))), bytes);
+  const command = [process.execPath, fileURLToPath(WORKER), 'readAll', JSON.stringify(options)];
+  const { stdout, stderr } = await promisify(execFile)('sh', ['-c', 'ulimit -f 6000 && exec "$@"', 'sh', ...command]);
+  expect([stdout, stderr]).toEqual(['1\n', expect.stringContaining('Cannot use the cache')]);
+  expect([...localFiles(options.path, 'cache'), ...localFiles(options.path, 'temp')]).toEqual([]);
 });
 
 test('D10: a source of tiny chunks takes flat memory', async () => {

@@ -84,3 +84,13 @@ export async function plant(backend: ObjectStore, bytes: Buffer): Promise<string
   await backend.put(keyOf(sha256(bytes)), bytes);
   return sha256(bytes);
 }
+
+/** Changes what the store's listings say of each object. */
+export function mapListings(store: FaultyStore, change: (object: { key: string; lastModified: number }) => object) {
+  return store.intercept('list', async (_, proceed) => {
+    const pages = (await proceed()) as AsyncIterable<{ key: string; lastModified: number }[]>;
+    return (async function* () {
+      for await (const page of pages) yield page.map((object) => ({ ...object, ...change(object) }));
+    })();
+  });
+}

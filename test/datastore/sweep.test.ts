@@ -9,7 +9,20 @@ import { startFaultProxy } from '../support/fault-proxy.js';
 import { FaultyStore } from '../support/faulty-store.js';
 import { describeS3 } from '../support/s3.js';
 import { tempFolder } from '../support/temp.js';
-import { all, content, hashOf, keyOf, keysIn, MiB, open, openRemote, plant, RECORD, until } from './support.js';
+import {
+  all,
+  content,
+  hashOf,
+  keyOf,
+  keysIn,
+  mapListings,
+  MiB,
+  open,
+  openRemote,
+  plant,
+  RECORD,
+  until,
+} from './support.js';
 
 const HOUR = 3_600_000;
 const TOUCH = ({ method, keys }) => method === 'copy' && keys[0] === keys[1];
@@ -83,6 +96,27 @@ test('a clock that runs ahead of the store does not make young records old', asy
   const { store, backend } = await withOldRecords();
   backend.intercept('now', () => Date.now() - 24 * HOUR);
   expect(await store.deleteAllOlderThan(Date.now() - HOUR)).toBe(0);
+});
+
+test('where dates are whole seconds, what was touched within the second of the sweep is spared', async () => {
+  const { store, ids, backend } = await withOldRecords();
+  const second = 1000 * Math.floor(Date.now() / 1000);
+  mapListings(backend, ({ lastModified }) => (lastModified >= second - HOUR ? { lastModified: second } : {}));
+  store.updateModifiedDateOnAccess(second + 500);
+  await store.getLength(ids[0]);
+  expect(await store.deleteAllOlderThan(second + 500)).toBe(2);
+  expect(await live(store)).toEqual([ids[0]]);
+});
+
+test('a lease is renewed for as long as a record is held, also after an outage', async () => {
+  const { store, ids, backend, errors } = await withOldRecords({ leaseTime: '500ms' });
+  const renewal = { method: 'put', key: 'META/leases/' } as const;
+  backend.fail(renewal, { times: 2 });
+  const held = await store.getRecord(ids[0]);
+  await until(() => backend.count(renewal) >= 6);
+  expect(errors).toHaveLength(2);
+  held.release();
+  await until(async () => (await keysIn(backend, 'META/leases/')).length === 0);
 });
 
 test('the lease costs no request per record', async () => {

@@ -2,10 +2,10 @@ import { CreateMultipartUploadCommand, S3Client } from '@aws-sdk/client-s3';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { collectGarbage, getLastCollection, restoreTrash } from '../../src/index.js';
 import { internalsOf } from '../../src/repository/internals.js';
-import { all, content, keyOf, keysIn, MiB, RECORD, sha256, until } from '../datastore/support.js';
+import { all, content, keyOf, keysIn, mapListings, MiB, RECORD, sha256, until } from '../datastore/support.js';
 import { startFaultProxy } from '../support/fault-proxy.js';
 import { describeS3 } from '../support/s3.js';
-import { bytesOf, HOUR, idOf, idsOf, mapListings, openRepository, site, SIZE } from './support.js';
+import { bytesOf, HOUR, idOf, idsOf, openRepository, site, SIZE } from './support.js';
 
 const WRITES = { method: ['put', 'create', 'copy', 'delete'] } as never;
 

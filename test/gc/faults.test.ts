@@ -4,13 +4,13 @@ import { mkdirSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { internalsOf } from '../../src/repository/internals.js';
 import { FileObjectStore } from '../../src/storage/file-store.js';
-import { keyOf, keysIn, RECORD, until } from '../datastore/support.js';
+import { keyOf, keysIn, mapListings, RECORD, until } from '../datastore/support.js';
 import { startChild } from '../support/child.js';
 import { cleanUp } from '../support/clean-up.js';
 import { startFaultProxy } from '../support/fault-proxy.js';
 import { describeS3, freshS3 } from '../support/s3.js';
 import { tempFolder } from '../support/temp.js';
-import { bytesOf, HOUR, idOf, idsOf, mapListings, openRepository, site, SIZE } from './support.js';
+import { bytesOf, HOUR, idOf, idsOf, openRepository, site, SIZE } from './support.js';
 
 const SHORT_LEASE = { dataStore: { leaseTime: '500ms' } };
 

@@ -65,13 +65,3 @@ export function site(root: ObjectStore = new FileObjectStore(tempFolder())) {
   }
   return { root, connect, fill, live: () => recordsUnder('datastore/'), trash: () => recordsUnder('datastore/trash/') };
 }
-
-/** Changes what the store's listings say of each object. */
-export function mapListings(store: FaultyStore, change: (object: { key: string; lastModified: number }) => object) {
-  return store.intercept('list', async (_, proceed) => {
-    const pages = (await proceed()) as AsyncIterable<{ key: string; lastModified: number }[]>;
-    return (async function* () {
-      for await (const page of pages) yield page.map((object) => ({ ...object, ...change(object) }));
-    })();
-  });
-}

@@ -35,7 +35,8 @@ export class Downloads {
     const cacheable = this.#context.cache.accepts(id, length);
     if (length <= CHUNK_SIZE && (whole || cacheable)) {
       // Each reader gets bytes of its own, which it may change.
-      return yield Buffer.from((await this.#loadSmall(id, length)).subarray(start, stop));
+      yield Buffer.from((await this.#loadSmall(id, length)).subarray(start, stop));
+      return;
     }
 
     let hash = whole ? hashFor(id) : undefined;

@@ -93,7 +93,8 @@ export class Reader {
       if (!chunk) {
         if (backend.isLocal) throw damaged(id);
         // What has been passed on came from the file as it was checked, so the backend can supply the rest.
-        return yield* whole ? skipping(start, downloads.readUncached(id, size)) : downloads.read(id, size, start, stop);
+        yield* whole ? skipping(start, downloads.readUncached(id, size)) : downloads.read(id, size, start, stop);
+        return;
       }
       hash?.update(chunk);
       start += chunk.length;

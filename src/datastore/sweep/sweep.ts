@@ -75,6 +75,7 @@ class Pass {
   readonly #mover: Mover;
   readonly #runs: Runs;
   readonly #start: number;
+  /** Infinite where no age is asked for. */
   readonly #cutoff: number;
   readonly #runsWithTrash = new Set<string>();
   #leases = new OtherLeases();
@@ -87,7 +88,8 @@ class Pass {
     this.#mover = mover;
     this.#runs = runs;
     this.#start = start;
-    this.#cutoff = plan.cutoff(start);
+    const cutoff = plan.cutoff(start);
+    this.#cutoff = cutoff >= latestMeaningOf(start) ? Infinity : cutoff;
   }
 
   async run(): Promise<void> {
@@ -134,15 +136,15 @@ class Pass {
   #isOld(date: number, leases = this.#leases): boolean {
     const latest = latestMeaningOf(date);
     if (latest > leases.horizon) return false;
-    // No age is asked for, so only what came after the run's own start is young. A dry run's start is less exact.
-    if (this.#cutoff >= this.#start) return date <= this.#start + (this.#plan.dryRun ? 2000 : FILE_CLOCK_TICK);
+    // Only what came after the run's own start is young. A dry run's start is less exact.
+    if (this.#cutoff === Infinity) return date <= this.#start + (this.#plan.dryRun ? 2000 : FILE_CLOCK_TICK);
     return latest <= this.#cutoff;
   }
 
   #isExpired(copy: TrashCopy): boolean {
     const { trashAge, marksByTouch } = this.#plan;
     const end = this.#runs.endOf(copy);
-    if (end > this.#leases.horizon || (marksByTouch && this.#cutoff < this.#start && end > this.#cutoff)) return false;
+    if (end > this.#leases.horizon || (marksByTouch && end > this.#cutoff)) return false;
     return (trashAge === 0 && this.#runs.hasEnded(copy.run)) || end + trashAge <= this.#start;
   }
 

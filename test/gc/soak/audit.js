@@ -14,7 +14,9 @@ export async function audit({ url, home, expected }) {
   const repository = await Repository.open({ url, home, dataStore: DATA_STORE, create: false });
   try {
     const found = new Map();
-    await gather(await (await repository.loginSystem()).getRootNode(), found, problems);
+    const session = await repository.loginSystem();
+    for (const path of ['/', '/jcr:system/jcr:versionStorage'])
+      await gather(await session.getNode(path), found, problems);
     for (const [path, ids] of expected) {
       const id = found.get(path) ?? null;
       if (!ids.includes(id)) problems.push(`${path} has ${id}, but ${ids.join(' or ')} was saved`);

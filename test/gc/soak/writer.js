@@ -65,7 +65,7 @@ const actions = {
   async version() {
     const path = `/${name}/versioned`;
     await versions.checkout(path);
-    await using(await create(`version ${random(4)}`), async (binary) => {
+    await using(await create(`version ${random(100)}`), async (binary) => {
       await save(path, binary);
       tell({
         versioned: await (await (await versions.checkpoint(path)).getFrozenNode()).getPath(),
