@@ -26,14 +26,14 @@ export async function repair(
   finding: Finding,
   { lostAndFoundId, signal }: RepairOptions,
 ): Promise<string | undefined> {
-  const { persistence, schemas, lifetime, records } = internals;
+  const { persistence, schemas, lifetime } = internals;
   const { type, nodeId, key, twin, recordId } = finding;
   if (type === 'DANGLING_REFERENCE') return 'change or remove the property, or import its target';
   if (type === 'CORRUPT_BUNDLE') return 'restore the repository from a backup';
+  if (type === 'CORRUPT_BINARY') return 'delete its object from the data store, and add the same bytes again';
   if (recordId !== undefined) {
     const isBack = await recoverRecord(internals, recordId, signal);
-    const isWhole = isBack && (await records.inspect(recordId, { verify: true, signal })) === 'ok';
-    return isWhole ? undefined : 'add the same bytes again, or change or remove the property';
+    return isBack ? undefined : 'add the same bytes again, or change or remove the property';
   }
   const commit = persistence.store(SYSTEM_USER, async (base) => {
     const changes = new Rehoming(base, await schemas.of(base.tree), lostAndFoundId);
