@@ -174,7 +174,7 @@ export class CachingDataStore extends EventEmitter<DataStoreEvents> implements A
   /** Drops the cached copy. A pending upload is not affected. */
   async deleteFromCache(identifier: string): Promise<void> {
     await this.#core.uploads.retired(this.#checked(identifier));
-    await this.#records.forget(identifier);
+    await this.#records.evict(identifier);
   }
 
   /**

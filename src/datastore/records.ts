@@ -141,12 +141,17 @@ export class Records implements RecordHost {
     await this.forget(id);
   }
 
-  /** Drops what is remembered of a record, and its cached copy. */
-  async forget(id: string): Promise<void> {
-    const { backend, cache, downloads, touches } = this.core;
+  /** For a record that is no longer under its live key. */
+  forget(id: string): Promise<void> {
+    this.core.touches.forget(id);
+    return this.evict(id);
+  }
+
+  /** Drops the record's cached copy and length. */
+  async evict(id: string): Promise<void> {
+    const { backend, cache, downloads } = this.core;
     await downloads.keepOut(id);
     backend.forget(id);
-    touches.forget(id);
     if (cache.capacity > 0) await cache.remove(id);
   }
 

@@ -5,6 +5,7 @@ import {
   removeRegistration,
   type Registration,
 } from '../datastore/backend/ownership.js';
+import { asError } from '../datastore/background.js';
 import { InvalidArgumentError, RepositoryNotFoundError } from '../errors.js';
 import { flag, parseOptions } from '../settings/options.js';
 import { openMember } from './members.js';
@@ -41,7 +42,7 @@ export async function adoptDataStore(target: CollectionTarget): Promise<boolean>
 
 /**
  * Takes a repository off the data store's list, which makes garbage of the binaries that it alone refers to. `which` is
- * a registration's name or URL, or the repository's id. One that can still be opened is refused without `force`.
+ * a registration's name or URL, or the repository's id. Without `force` it must be known to be gone.
  */
 export async function deregisterRepository(
   target: CollectionTarget,
@@ -67,18 +68,23 @@ export async function deregisterRepository(
   if (registration.name === core.registration) {
     throw new InvalidArgumentError('A repository cannot deregister itself; do it through another, or the data store');
   }
-  if (!force && (await canOpen(resolved, registration))) {
-    throw new InvalidArgumentError(
-      `The repository at ${registration.url} still exists and would lose its binaries; delete it first, or use force`,
-    );
-  }
+  if (!force) await checkGone(resolved, registration);
   await removeRegistration(core.store, registration);
   return registration;
 }
 
-async function canOpen(target: Target, registration: Registration): Promise<boolean> {
-  // Why it cannot be opened does not matter: the operator says that it is gone for good.
-  const member = await openMember(target, registration, true).catch(() => undefined);
-  await member?.close();
-  return member !== undefined;
+async function checkGone(target: Target, registration: Registration): Promise<void> {
+  const { url } = registration;
+  try {
+    await (await openMember(target, registration, true)).close();
+  } catch (cause) {
+    if (cause instanceof RepositoryNotFoundError) return;
+    throw new InvalidArgumentError(
+      `Whether the repository at ${url} is gone cannot be checked; use force if it is. ${asError(cause).message}`,
+      { cause },
+    );
+  }
+  throw new InvalidArgumentError(
+    `The repository at ${url} still exists and would lose its binaries; delete it first, or use force`,
+  );
 }

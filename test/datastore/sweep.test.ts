@@ -148,6 +148,7 @@ test('a background touch tells how it ended, and no sweep overtakes it', async (
   const mend = backend.fail(TOUCH);
   await store.getLength(ids[1]);
   expect(await once(store, 'touchFailure')).toMatchObject([{ identifier: ids[1], error: { code: 'STORAGE' } }]);
+  await store.deleteFromCache(ids[1]);
   await expect(store.deleteAllOlderThan(min)).rejects.toMatchObject({ code: 'STORAGE' });
   mend();
   expect(await store.deleteAllOlderThan(min)).toBe(1);

@@ -1,7 +1,9 @@
+import { jest } from '@jest/globals';
 import { once } from 'node:events';
 import { rmSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { readBytes } from '../../src/storage/read.js';
+import { cleanUp } from '../support/clean-up.js';
 import { describeS3 } from '../support/s3.js';
 import { tempFolder } from '../support/temp.js';
 import {
@@ -145,6 +147,18 @@ test('a cached copy is no proof that the backend has the record', async () => {
   expect(await backend.head(keyOf(identifier))).not.toBeNull();
   await backend.delete([keyOf(identifier)]);
   expect(await store.getRecordIfStored(identifier)).toBeNull();
+});
+
+test('an object that S3 would date at the start of a long upload is dated anew at its end', async () => {
+  const { store, backend } = await openRemote({ asyncUploadLimit: 0 });
+  const now = performance.now.bind(performance);
+  const spy = jest.spyOn(performance, 'now');
+  cleanUp(() => spy.mockRestore());
+  await store.addRecord(content(10));
+  expect(backend.count('copy')).toBe(0);
+  backend.intercept(PUT, (_, proceed) => (spy.mockImplementation(() => now() + 61_000), proceed()));
+  const { identifier } = await store.addRecord(content(11));
+  expect(backend.count({ method: 'copy', key: keyOf(identifier) })).toBe(1);
 });
 
 test('a path that cannot be a folder is named at open', async () => {

@@ -128,6 +128,7 @@ describeS3('on S3', () => {
     await second.repository.close();
     const mend = proxy.answer({ path: '/second/' }, 503);
     await expect(first.collect()).rejects.toMatchObject(REFUSED);
+    await expect(deregisterRepository(first.repository, at('second').url)).rejects.toThrow(/cannot be checked/);
     mend();
     expect(await first.collect()).toMatchObject({ scanned: 1, trashed: 0 });
   });
