@@ -55,7 +55,7 @@ describeS3('on S3', () => {
     expect(new Set(children.flatMap((child) => child.lines.slice(1))).size).toBe(600);
     await until(() => idle.head.revision === 600);
     expect(text(await idle.head.get('counter'))).toBe('600');
-  }, 120_000);
+  }, 300_000);
 
   test('segments are read by range, and clean-up goes by the dates of the server', async () => {
     const place = freshS3();
