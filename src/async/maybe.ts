@@ -4,3 +4,14 @@ export type Maybe<T> = T | Promise<T>;
 export function andThen<T, R>(value: Maybe<T>, next: (value: T) => Maybe<R>): Maybe<R> {
   return value instanceof Promise ? value.then(next) : next(value);
 }
+
+/** Calls `handle` with what `work` throws or rejects with. */
+export function orElse<T>(work: () => Maybe<T>, handle: (error: unknown) => Maybe<T>): Maybe<T> {
+  let result: Maybe<T>;
+  try {
+    result = work();
+  } catch (error) {
+    return handle(error);
+  }
+  return result instanceof Promise ? result.catch(handle) : result;
+}

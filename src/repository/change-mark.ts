@@ -7,7 +7,7 @@ import type { SessionCore } from './session-core.js';
 import type { View } from './view.js';
 
 /** Replaces a node's access list, holds or policy, as an unsaved change. */
-export function changeMark(
+export async function changeMark(
   core: SessionCore,
   absPath: string,
   mark: Mark,

@@ -1,4 +1,4 @@
-import type { Maybe } from '../async/maybe.js';
+import { andThen, type Maybe } from '../async/maybe.js';
 import { ConstraintViolationError, InvalidArgumentError, ItemExistsError } from '../errors.js';
 import { LimitExceededError, ValueFormatError } from '../errors.js';
 import { convertValue } from '../model/convert.js';
@@ -23,9 +23,11 @@ import type { EffectiveType } from './node-types/effective-type.js';
 import { meetsConstraints } from './node-types/value-constraints.js';
 import { checkUsableTypes } from './retype.js';
 import { savedOf } from './transient/draft.js';
-import type { Doomed } from './transient/space.js';
+import type { Doomed, NewNode } from './transient/space.js';
 import { VERSION_PROPERTIES } from './versions/guard.js';
 import type { View } from './view.js';
+
+const NO_MIXINS: readonly Name[] = [];
 
 export interface AddNodeOptions {
   /** The definition's default unless given. */
@@ -67,59 +69,71 @@ export class Editor {
     return isInSystem(lineage) || this.view.definitionOf(lineage)?.protected === true;
   }
 
-  async refuse(id: NodeId, reason: string): Promise<never> {
-    throw await this.view.error(ConstraintViolationError, id, reason);
+  refuse(id: NodeId, reason: string): Promise<never> {
+    return this.view.fail(ConstraintViolationError, id, reason);
   }
 
-  async addNode(parentId: NodeId, name: Name, options: AddNodeOptions = {}): Promise<Bundle> {
+  addNode(parentId: NodeId, name: Name, options: AddNodeOptions = {}): Maybe<Bundle> {
     const { view } = this;
-    const lineage = await view.lineage(parentId);
-    const { mixins = [], id = newNodeId(), properties: given } = options;
-    const primaryType = options.primaryType ?? view.typeOf(lineage[0]).findChild(name, undefined)?.defaultPrimaryType;
-    if (primaryType === undefined)
-      return this.refuse(parentId, `has no default type for ${this.#quote(name)}; name one`);
-    const types = { primaryType, mixins };
-    checkUsableTypes(view, types);
-    const definition = await this.#checkDestination(lineage, name, types);
-    await this.guard(lineage, Action.addChild);
-    const isVerbatim = given !== undefined && !savedOf(lineage[0]);
-    if (!isVerbatim && (definition.protected || this.isProtected(lineage))) await this.#refuseProtected(parentId);
-    if (options.id !== undefined && (await view.tree.bundle(id))) {
-      throw new ItemExistsError(`The identifier ${id} is taken`, { id });
-    }
+    return andThen(view.lineage(parentId), (lineage) => {
+      const primaryType = options.primaryType ?? view.typeOf(lineage[0]).findChild(name, undefined)?.defaultPrimaryType;
+      if (!primaryType) return this.refuse(parentId, `has no default type for ${this.#quote(name)}; name one`);
+      const types = { primaryType, mixins: options.mixins ?? NO_MIXINS };
+      checkUsableTypes(view, types);
+      const isVerbatim = options.properties !== undefined && !savedOf(lineage[0]);
+      const allowed = andThen(this.#definitionAt(lineage, name, types), (definition) =>
+        this.#checkAttach(lineage, isVerbatim ? undefined : definition),
+      );
+      return andThen(allowed, () =>
+        options.id === undefined && !options.properties
+          ? this.#create({ id: newNodeId(), parentId, name, ...types, properties: new Map() }, true)
+          : this.#createAs(parentId, name, types, options),
+      );
+    });
+  }
 
-    const type = view.typeOf(types);
+  async #createAs(parentId: NodeId, name: Name, types: NodeTypes, options: AddNodeOptions): Promise<Bundle> {
+    const { id = newNodeId(), properties: given } = options;
+    if (await this.view.tree.bundle(id)) throw new ItemExistsError(`The identifier ${id} is taken`, { id });
+    const type = this.view.typeOf(types);
     const properties = new Map<Name, PropertyState>();
-    for (const [propertyName, state] of given ?? []) {
-      if (isContent(type, propertyName))
-        properties.set(propertyName, await this.#fit(parentId, type, propertyName, state));
+    for (const [each, state] of given ?? []) {
+      if (isContent(type, each)) properties.set(each, await this.#fit(parentId, type, each, state.type, state));
     }
-    for (const [propertyName, state] of missingProperties(view, type, properties)) properties.set(propertyName, state);
-    const node = view.space.add({ id, parentId, name, primaryType, mixins, properties });
-    if (!given && type.autoCreatedChildren.length > 0) await addMissingChildren(view, node);
-    return node;
+    return this.#create({ id, parentId, name, ...types, properties }, !given);
+  }
+
+  #create(node: NewNode, withChildren: boolean): Maybe<Bundle> {
+    const { view } = this;
+    const type = view.typeOf(node);
+    for (const [name, state] of missingProperties(view, type, node.properties)) node.properties.set(name, state);
+    const added = view.space.add(node);
+    return withChildren && type.autoCreatedChildren.length > 0
+      ? addMissingChildren(view, added).then(() => added)
+      : added;
   }
 
   /** `undefined` removes the property. Gives what was stored, converted as its definition requires. */
-  async setProperty(id: NodeId, name: Name, assignment: Assignment | undefined): Promise<PropertyState | undefined> {
+  setProperty(id: NodeId, name: Name, assignment: Assignment | undefined): Maybe<PropertyState | undefined> {
     const { view } = this;
-    const lineage = await view.lineage(id);
-    const [node] = lineage;
-    const type = view.typeOf(node);
-    const existing = await view.property(node, name);
-    const shape = assignment ?? existing;
-    const definition = shape && type.findProperty(name, shape.type, shape.multiple);
-    await this.guard(lineage, propertyAction(definition));
-    if (assignment && existing && assignment.multiple !== existing.multiple) {
-      const reason = existing.multiple ? 'a list of values; set an array' : 'one value; remove it to set a list';
-      throw await view.error(ValueFormatError, id, `has in ${this.#quote(name)} ${reason}`);
-    }
-    if (definition?.protected) await this.refuse(id, `keeps ${this.#quote(name)} protected`);
-    if (this.isProtected(lineage)) await this.#refuseProtected(id);
-    const state =
-      assignment && (await this.#fit(id, type, name, { ...assignment, type: assignment.type ?? existing?.type }));
-    if (state ?? existing) view.space.setProperty(node, name, state);
-    return state;
+    return andThen(view.lineage(id), (lineage) =>
+      andThen(view.property(lineage[0], name), (existing) => {
+        const type = view.typeOf(lineage[0]);
+        const shape = assignment ?? existing;
+        const definition = shape && type.findProperty(name, shape.type, shape.multiple);
+        const fitted = andThen(this.guard(lineage, propertyAction(definition)), () => {
+          if (assignment && existing && assignment.multiple !== existing.multiple)
+            return this.#refuseShape(id, name, existing);
+          if (definition?.protected) return this.refuse(id, `keeps ${this.#quote(name)} protected`);
+          if (this.isProtected(lineage)) return this.#refuseProtected(id);
+          return assignment && this.#fit(id, type, name, assignment.type ?? existing?.type, assignment);
+        });
+        return andThen(fitted, (state) => {
+          if (state ?? existing) view.space.setProperty(lineage[0], name, state);
+          return state;
+        });
+      }),
+    );
   }
 
   async remove(id: NodeId): Promise<void> {
@@ -146,10 +160,9 @@ export class Editor {
     if (destination.some((ancestor) => ancestor.id === id)) {
       throw await view.error(InvalidArgumentError, id, 'cannot be moved below itself');
     }
-    const definition = await this.#checkDestination(destination, name, source[0]);
+    const definition = await this.#definitionAt(destination, name, source[0]);
     await this.#checkDetach(source);
-    await this.guard(destination, Action.addChild);
-    if (definition.protected || this.isProtected(destination)) await this.#refuseProtected(parentId);
+    await this.#checkAttach(destination, definition);
     view.space.place(source[0], parentId, name);
   }
 
@@ -174,7 +187,15 @@ export class Editor {
     if (this.isProtected(parent)) await this.#refuseProtected(parent[0].id);
   }
 
-  async #checkDestination(lineage: Lineage, name: Name, types: NodeTypes): Promise<ChildDefinition> {
+  /** Without the child's definition, what is protected is not asked about. */
+  #checkAttach(parent: Lineage, definition: ChildDefinition | undefined): Maybe<void> {
+    return andThen(this.guard(parent, Action.addChild), () => {
+      if (definition && (definition.protected || this.isProtected(parent))) return this.#refuseProtected(parent[0].id);
+    });
+  }
+
+  /** The definition under which a child of that name and those types could be put there. */
+  #definitionAt(lineage: Lineage, name: Name, types: NodeTypes): Maybe<ChildDefinition> {
     const { view } = this;
     const [parent] = lineage;
     if (lineage.length > LIMITS.depth) throw new LimitExceededError(`A node may lie ${LIMITS.depth} levels deep`);
@@ -182,26 +203,34 @@ export class Editor {
     if (!definition) {
       return this.refuse(parent.id, `takes no child ${this.#quote(name)} of type ${this.#quote(types.primaryType)}`);
     }
-    if (!definition.sameNameSiblings && (await view.tree.siblings(parent.id, name)).length > 0) {
-      throw await view.error(ItemExistsError, parent.id, `already has a child ${this.#quote(name)}`);
-    }
-    return definition;
+    if (definition.sameNameSiblings) return definition;
+    return andThen(view.tree.siblings(parent.id, name), (siblings) =>
+      siblings.length === 0
+        ? definition
+        : view.fail(ItemExistsError, parent.id, `already has a child ${this.#quote(name)}`),
+    );
   }
 
   /** Converts the values to the type that their definition requires, and holds them to its constraints. */
-  #fit(id: NodeId, nodeType: EffectiveType, name: Name, assignment: Assignment): Maybe<PropertyState> {
-    const { multiple, type: from = 'String' } = assignment;
-    const definition = nodeType.findProperty(name, assignment.type, multiple);
+  #fit(
+    id: NodeId,
+    nodeType: EffectiveType,
+    name: Name,
+    given: PropertyType | undefined,
+    { multiple, values: raw }: Assignment,
+  ): Maybe<PropertyState> {
+    const definition = nodeType.findProperty(name, given, multiple);
     if (!definition) return this.refuse(id, `takes no ${multiple ? 'multi' : 'single'}-valued ${this.#quote(name)}`);
+    const from = given ?? 'String';
     const type = definition.requiredType === 'Undefined' ? from : definition.requiredType;
-    const values = assignment.values.map((value) => convertValue(value, from, type, this.view.names));
-    if (breaksConstraints(definition, type, values)) {
-      return this.refuse(
-        id,
-        `takes for ${this.#quote(name)} only ${definition.valueConstraints.map(quote).join(', ')}`,
-      );
-    }
-    return { type, multiple, values };
+    const values = type === from ? raw : raw.map((value) => convertValue(value, from, type, this.view.names));
+    if (!breaksConstraints(definition, type, values)) return { type, multiple, values };
+    return this.refuse(id, `takes for ${this.#quote(name)} only ${definition.valueConstraints.map(quote).join(', ')}`);
+  }
+
+  #refuseShape(id: NodeId, name: Name, { multiple }: PropertyState): Promise<never> {
+    const reason = multiple ? 'a list of values; set an array' : 'one value; remove it to set a list';
+    return this.view.fail(ValueFormatError, id, `has in ${this.#quote(name)} ${reason}`);
   }
 
   #refuseProtected(id: NodeId): Promise<never> {

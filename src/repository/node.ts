@@ -1,3 +1,4 @@
+import { andThen } from '../async/maybe.js';
 import { ItemNotFoundError, NoSuchNodeTypeError, UnsupportedRepositoryOperationError } from '../errors.js';
 import { InvalidArgumentError } from '../errors.js';
 import { isNavigation, parseRelativePath } from '../model/path.js';
@@ -182,12 +183,13 @@ export class Node extends Item {
   }
 
   async addNode(relPath: string, primaryNodeTypeName?: string): Promise<Node> {
-    const added = await this.core.edit(async (editor) => {
-      const { parentId, name } = await destinationOf(editor.view, relPath, this.nodeId);
-      const primaryType = primaryNodeTypeName == null ? undefined : editor.view.names.parse(primaryNodeTypeName);
-      return editor.addNode(parentId, name, { primaryType });
-    });
-    return this.core.facade.wrap(added);
+    const added = this.core.edit((editor) =>
+      andThen(destinationOf(editor.view, relPath, this.nodeId), ({ parentId, name }) => {
+        const primaryType = primaryNodeTypeName == null ? undefined : editor.view.names.parse(primaryNodeTypeName);
+        return editor.addNode(parentId, name, { primaryType });
+      }),
+    );
+    return andThen(added, (bundle) => this.core.facade.wrap(bundle));
   }
 
   /** The value is converted to `type` if that is named, and then to the type that the definition requires. */
@@ -196,8 +198,9 @@ export class Node extends Item {
   setProperty(name: string, value: PropertyInput, type?: PropertyType): Promise<Property | null>;
   async setProperty(name: string, value: PropertyInput, type?: PropertyType): Promise<Property | null> {
     const parsed = this.core.names.parse(name);
-    const state = await setProperty(this.core, this.nodeId, parsed, value, type);
-    return state ? new Property(this.core, this.nodeId, parsed, state) : null;
+    return andThen(setProperty(this.core, this.nodeId, parsed, value, type), (state) =>
+      state ? new Property(this.core, this.nodeId, parsed, state) : null,
+    );
   }
 
   /** Puts one child directly before another, or last if that is `null`. */
@@ -254,8 +257,7 @@ export class Node extends Item {
   }
 
   async #read<T>(read: (view: View, node: Bundle) => T | Promise<T>): Promise<T> {
-    const view = await this.core.view();
-    return read(view, await view.node(this.nodeId));
+    return andThen(this.core.view(), (view) => andThen(view.node(this.nodeId), (node) => read(view, node)));
   }
 
   #findNode(relPath: string) {

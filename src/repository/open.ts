@@ -45,6 +45,10 @@ async function assemble(options: RepositoryOptions, onClose: (closer: Step) => v
   const { url } = store;
   const home = resolve(settings.home ?? defaultHome(store));
   const cacheManager = new CacheManager(settings.cacheManager);
+  if (settings.cacheManager?.maxMemory === undefined) {
+    // A large bundleCacheSize would otherwise be cut down to the default for all caches.
+    cacheManager.maxMemory = Math.max(cacheManager.maxMemory, 1.5 * (settings.bundleCacheSize ?? 0));
+  }
   // Checked here too, so that a mistake in them creates no repository.
   await resolveSettings(settings.dataStore ?? {}, { home, readOnly });
 

@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { andThen, type Maybe } from '../async/maybe.js';
+import { andThen, orElse, type Maybe } from '../async/maybe.js';
 import { Mutex } from '../async/mutex.js';
 import type { BinarySource } from '../datastore/source.js';
 import { AccessDeniedError, ClosedError } from '../errors.js';
@@ -125,28 +125,35 @@ export class SessionCore {
   }
 
   /** Writes of one session run one at a time, in the order of the calls. `task` must not call this again. */
-  exclusive<T>(task: () => Promise<T> | T): Promise<T> {
+  async exclusive<T>(task: () => Maybe<T>): Promise<T> {
+    return this.inTurn(task);
+  }
+
+  /** `exclusive`, with no promise if neither the turn nor the task has to be waited for. */
+  inTurn<T>(task: () => Maybe<T>): Maybe<T> {
     this.checkLive();
-    return this.#mutex.run(task);
+    return this.#mutex.runAtOnce(task);
   }
 
   /** Makes an unsaved change. `change` must throw before it changes anything, as an Editor's methods do. */
-  edit<T>(change: (editor: Editor) => Promise<T>): Promise<T> {
-    return this.exclusive(() => this.attempt(change));
+  edit<T>(change: (editor: Editor) => Maybe<T>): Maybe<T> {
+    return this.inTurn(() => this.attempt(change));
   }
 
-  /** `edit`, for a caller that is inside `exclusive` already. */
-  async attempt<T>(change: (editor: Editor) => Promise<T>): Promise<T> {
+  /** `edit`, for a caller whose turn it is already. */
+  attempt<T>(change: (editor: Editor) => Maybe<T>): Maybe<T> {
     if (this.isReadOnly) throw readOnly();
-    const view = await this.latestView();
-    try {
-      return await change(new Editor(view));
-    } catch (error) {
-      // Another process may just have lifted the lock or hold.
-      if (this.#pinned || !isRefusal(error)) throw error;
-      if ((await this.internals.log.refresh()).revision === view.saved.revision) throw error;
-      return change(new Editor(await this.latestView()));
-    }
+    return andThen(this.latestView(), (view) =>
+      orElse(
+        () => change(new Editor(view)),
+        async (error) => {
+          // Another process may just have lifted the lock or hold.
+          if (this.#pinned || !isRefusal(error)) throw error;
+          if ((await this.internals.log.refresh()).revision === view.saved.revision) throw error;
+          return change(new Editor(await this.latestView()));
+        },
+      ),
+    );
   }
 
   /** Makes any number of unsaved changes, all or none. Others see none of them until it ends. */

@@ -1,3 +1,4 @@
+import { andThen, type Maybe } from '../async/maybe.js';
 import { ValueFormatError } from '../errors.js';
 import type { NodeId } from '../model/identifier.js';
 import type { Name } from '../model/name.js';
@@ -16,14 +17,17 @@ export function setProperty(
   name: Name,
   input: PropertyInput,
   type?: string,
-): Promise<PropertyState | undefined> {
-  return core.exclusive(async () => {
-    const assignment = await toAssignment(core, input, type);
-    return core.attempt(async (editor) => {
-      if (assignment?.type && isReferenceType(assignment.type)) await checkTargets(editor.view, assignment);
-      return editor.setProperty(id, name, assignment);
-    });
-  });
+): Maybe<PropertyState | undefined> {
+  return core.inTurn(() =>
+    andThen(toAssignment(core, input, type), (assignment) =>
+      core.attempt((editor) => {
+        const isReference = assignment?.type !== undefined && isReferenceType(assignment.type);
+        return andThen(isReference ? checkTargets(editor.view, assignment) : undefined, () =>
+          editor.setProperty(id, name, assignment),
+        );
+      }),
+    ),
+  );
 }
 
 /** A target that is not there yet may still be added before the save. */

@@ -1,4 +1,5 @@
 import { types } from 'node:util';
+import type { Maybe } from '../async/maybe.js';
 import type { BinarySource } from '../datastore/source.js';
 import { LimitExceededError, ValueFormatError } from '../errors.js';
 import { convertValue, isLong, parseValue } from '../model/convert.js';
@@ -69,9 +70,19 @@ export function isByteSource(input: unknown): input is BinarySource {
 }
 
 /** What `setProperty` is to store. Sources of bytes are read here, so call it once. */
-export async function toAssignment(core: SessionCore, input: PropertyInput, typeName?: string) {
+export function toAssignment(
+  core: SessionCore,
+  input: PropertyInput,
+  typeName?: string,
+): Maybe<Assignment | undefined> {
   const named = typeName === undefined ? undefined : parsePropertyType(typeName);
   if (input === null) return undefined;
+  if (typeof input === 'object' || named === 'Binary') return readAll(core, input, named);
+  const { type, value } = readPlain(core, input, named);
+  return { type, multiple: false, values: [value as Scalar] };
+}
+
+async function readAll(core: SessionCore, input: PropertyInput, named?: PropertyType): Promise<Assignment> {
   const multiple = Array.isArray(input);
   let type = named;
   const values: Scalar[] = [];
@@ -82,14 +93,16 @@ export async function toAssignment(core: SessionCore, input: PropertyInput, type
     if (read.type !== (type ??= read.type)) {
       throw new ValueFormatError(`The values of one property have one type, not both ${type} and ${read.type}`);
     }
-    const isLarge =
-      typeof read.value === 'object' &&
-      'bytes' in read.value &&
-      read.value.length >= core.internals.dataStore.minRecordLength;
-    const value = isLarge ? await core.createBinary((read.value as { bytes: Uint8Array }).bytes) : read.value;
-    values.push(value instanceof Binary ? await core.keep(value) : value);
+    values.push(await storable(core, read.value));
   }
-  return { type, multiple, values } satisfies Assignment;
+  return { type, multiple, values };
+}
+
+/** Text that was converted to a binary may be too long to lie in its node. */
+async function storable(core: SessionCore, value: Scalar | Binary): Promise<Scalar> {
+  if (value instanceof Binary) return core.keep(value);
+  if (typeof value !== 'object' || !('bytes' in value)) return value;
+  return core.keep(await core.createBinary(value.bytes));
 }
 
 /** A binary is converted by way of its text, which may have to be fetched. */

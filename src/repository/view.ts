@@ -1,4 +1,4 @@
-import { andThen, type Maybe } from '../async/maybe.js';
+import { andThen, orElse, type Maybe } from '../async/maybe.js';
 import { InvalidItemStateError, PathNotFoundError, type RepositoryError } from '../errors.js';
 import { parseNodeId, type NodeId } from '../model/identifier.js';
 import type { Name, NameResolver } from '../model/name.js';
@@ -98,7 +98,9 @@ export class View implements ViewParts {
   }
 
   lineage(id: NodeId): Maybe<Lineage> {
-    return andThen(this.node(id), () => andThen(this.lineageOf(id), (lineage) => lineage ?? gone(id)));
+    return andThen(this.lineageOf(id), (lineage) =>
+      lineage ? andThen(this.canRead(lineage[0]), (may) => (may ? lineage : gone(id))) : gone(id),
+    );
   }
 
   /** `from` is where a relative path starts. */
@@ -181,14 +183,16 @@ export class View implements ViewParts {
     return new kind(`A node ${reason}`, {});
   }
 
+  async fail(kind: Refusal['error'], id: NodeId, reason: string): Promise<never> {
+    throw await this.error(kind, id, reason);
+  }
+
   /** Readable or not. Undefined if the node is not in the session's tree. */
   lineageOf(id: NodeId): Maybe<Lineage | undefined> {
-    try {
-      const lineage = lineageOf(this.tree, id);
-      return lineage instanceof Promise ? lineage.catch((error: unknown) => this.#unlessOwnCycle(error)) : lineage;
-    } catch (error) {
-      return this.#unlessOwnCycle(error);
-    }
+    return orElse(
+      () => lineageOf(this.tree, id),
+      (error) => this.#unlessOwnCycle(error),
+    );
   }
 
   /** An unsaved move can close a cycle with one that another session has saved. That is a conflict, and no damage. */

@@ -32,6 +32,12 @@ test.each([{ create: false }, { readOnly: true }])('%j creates nothing at a mist
   expect(readdirSync(folder)).toEqual([]);
 });
 
+test('a bundleCacheSize above the default for all caches raises that default, but not a given maxMemory', async () => {
+  const limitOf = async (options) => (await fresh(options)).repository.getCacheManager().maxMemoryPerCache;
+  expect(await limitOf({ bundleCacheSize: '1GiB' })).toBeGreaterThanOrEqual(2 ** 30);
+  expect(await limitOf({ bundleCacheSize: '1GiB', cacheManager: { maxMemory: '8MiB' } })).toBeLessThan(2 ** 23);
+});
+
 test('processes that create one repository at once all get the same one', async () => {
   const url = tempFolder();
   const sessions = await Promise.all([1, 2, 3, 4].map(async () => (await open({ url })).loginSystem()));

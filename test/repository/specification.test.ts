@@ -1,4 +1,4 @@
-// Where Jackrabbit 2.22 contradicts JCR 2.0, Leveret keeps to the specification. docs/jackrabbit.md lists these.
+// Where Jackrabbit 2.22 contradicts JCR 2.0, Leveret keeps to the specification. docs/access.md lists these.
 import { add, fresh, outcomeOf } from './support.js';
 
 async function write(session, path) {

@@ -37,7 +37,7 @@ export class LockManager {
     const taken = commitOnNode(core, absPath, { clean: 'subtree' }, async (editor, lineage, system) => {
       const { view } = editor;
       const [node] = lineage;
-      const refuse = async (reason: string) => Promise.reject(await view.error(LockError, node.id, reason));
+      const refuse = (reason: string) => view.fail(LockError, node.id, reason);
       await editor.guard(lineage, Action.lock, ALL_GUARDS);
       if (!view.typeOf(node).includes('mix:lockable')) await refuse('cannot be locked; add mix:lockable to it');
       if (await coveringLock(view, lineage)) await refuse('is locked already');

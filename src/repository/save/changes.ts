@@ -1,9 +1,12 @@
+import { eachInTurn } from '../../async/each-in-turn.js';
+import { andThen } from '../../async/maybe.js';
 import type { NodeId } from '../../model/identifier.js';
 import type { Name } from '../../model/name.js';
-import type { BundleChange } from '../../persistence/bundle.js';
+import type { Bundle, BundleChange } from '../../persistence/bundle.js';
 import type { SaveBase } from '../../persistence/persistence-manager.js';
 import { appender, isUnsavedPosition } from '../../persistence/position.js';
-import { merge, placementOf } from '../transient/draft.js';
+import type { Tree } from '../../persistence/tree.js';
+import { merge, placementOf, type Draft } from '../transient/draft.js';
 import { byPosition, type TransientSpace } from '../transient/space.js';
 
 export interface NodeChange extends BundleChange {
@@ -14,12 +17,24 @@ export interface NodeChange extends BundleChange {
   readonly changedProperties: readonly Name[];
 }
 
+/** Visits each unsaved change with the saved node that it is a change of, if there is one. */
+export function eachDraft(
+  space: TransientSpace,
+  saved: Tree,
+  visit: (id: NodeId, draft: Draft, saved: Bundle | undefined) => void,
+): Promise<void> {
+  return eachInTurn(space.drafts, ([id, draft]) =>
+    draft.kind === 'added' && draft.replaces === undefined
+      ? visit(id, draft, undefined)
+      : andThen(saved.bundle(id), (bundle) => visit(id, draft, bundle)),
+  );
+}
+
 /** The bundles before and after the save, with the positions that appended children will be stored under. */
 export async function changesOf(space: TransientSpace, base: SaveBase): Promise<NodeChange[]> {
   const positions = finalPositions(space, base);
   const changes: NodeChange[] = [];
-  for (const [id, draft] of space.drafts) {
-    const before = draft.kind === 'added' && draft.replaces === undefined ? undefined : await base.tree.bundle(id);
+  await eachDraft(space, base.tree, (id, draft, before) => {
     const position = positions.get(id);
     if (draft.kind === 'removed') {
       changes.push({ before, after: undefined, retyped: false, placed: false, changedProperties: [] });
@@ -36,7 +51,7 @@ export async function changesOf(space: TransientSpace, base: SaveBase): Promise<
         changedProperties: [...draft.properties.keys()],
       });
     }
-  }
+  });
   return changes;
 }
 

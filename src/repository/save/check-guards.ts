@@ -1,3 +1,5 @@
+import { eachInTurn } from '../../async/each-in-turn.js';
+import { andThen } from '../../async/maybe.js';
 import type { NodeId } from '../../model/identifier.js';
 import type { Name } from '../../model/name.js';
 import type { PropertyState } from '../../model/value.js';
@@ -10,6 +12,7 @@ import { enforce, type Guard } from '../guard.js';
 import { removedAt, type ChangedDraft } from '../transient/draft.js';
 import { VERSION_PROPERTIES } from '../versions/guard.js';
 import type { View } from '../view.js';
+import { eachDraft } from './changes.js';
 
 /** What the unsaved changes amount to, node by node. */
 export interface Actions {
@@ -41,8 +44,7 @@ export async function actionsOf(view: View): Promise<Actions> {
     if (!parent || removedAt(parent) === undefined) note(actions.staying, parentId, Action.removeChild);
     else note(actions.leaving, parentId, isRemoved ? Action.dissolve : Action.removeChild);
   };
-  for (const [id, draft] of drafts) {
-    const saved = draft.kind === 'added' && draft.replaces === undefined ? undefined : await view.saved.bundle(id);
+  await eachDraft(view.space, view.saved, (id, draft, saved) => {
     if (saved && draft.kind !== 'changed') depart(saved, true);
     if (draft.kind === 'added') {
       note(actions.staying, draft.bundle.parentId, Action.addChild);
@@ -54,7 +56,7 @@ export async function actionsOf(view: View): Promise<Actions> {
       note(actions.staying, to?.parentId, isReorder ? Action.reorderChildren : Action.addChild);
       if (to && !isReorder) depart(saved, false);
     }
-  }
+  });
   return actions;
 }
 
@@ -89,11 +91,12 @@ function editActions(view: View, saved: Bundle, draft: ChangedDraft): number {
 export async function checkGuards(view: View, guards: readonly Guard[], except?: Actions): Promise<void> {
   const actions = await actionsOf(view);
   for (const side of ['staying', 'leaving'] as const) {
-    for (const [id, all] of actions[side]) {
-      const lineage = await (side === 'staying' ? view.lineageOf(id) : lineageOf(view.saved, id));
-      const own = all & ~(except?.[side].get(id) ?? 0);
-      // No Editor changes the version storage; what changes there is the repository's own doing.
-      if (lineage && !isInSystem(lineage)) await enforce(view, lineage, own, guards);
-    }
+    await eachInTurn(actions[side], ([id, all]) =>
+      andThen(side === 'staying' ? view.lineageOf(id) : lineageOf(view.saved, id), (lineage) => {
+        // No Editor changes the version storage; what changes there is the repository's own doing.
+        if (lineage && !isInSystem(lineage))
+          return enforce(view, lineage, all & ~(except?.[side].get(id) ?? 0), guards);
+      }),
+    );
   }
 }

@@ -28,13 +28,8 @@ export async function checkReferences(view: View, changes: readonly NodeChange[]
       const isOwn = VERSION_PROPERTIES.has(name) && view.typeOf(after).includes('mix:versionable');
       const known = new Set(carried || isOwn ? state.values : before?.properties.get(name)?.values);
       for (const target of state.values as NodeId[]) {
-        await checkTarget(
-          view,
-          after,
-          name,
-          state,
-          await (known.has(target) ? view.tree.bundle(target) : view.find(target)),
-        );
+        const found = await (known.has(target) ? view.tree.bundle(target) : view.find(target));
+        await checkTarget(view, after, name, state, found);
       }
     }
   }

@@ -1,3 +1,5 @@
+import { eachInTurn } from '../../async/each-in-turn.js';
+import { andThen, type Maybe } from '../../async/maybe.js';
 import { InvalidItemStateError } from '../../errors.js';
 import type { NodeId } from '../../model/identifier.js';
 import { quote } from '../../model/quote.js';
@@ -12,8 +14,8 @@ export interface Precondition {
   readonly revision: number;
 }
 
-export async function conflict(view: View, id: NodeId, reason: string): Promise<never> {
-  throw await view.error(InvalidItemStateError, id, `${reason}; refresh, and make the change again`);
+export function conflict(view: View, id: NodeId, reason: string): Promise<never> {
+  return view.fail(InvalidItemStateError, id, `${reason}; refresh, and make the change again`);
 }
 
 /** Throws unless the unsaved changes still fit on top of what others have saved. */
@@ -23,21 +25,25 @@ export async function checkConflicts(view: View, preconditions: readonly Precond
     if ((saved?.revision ?? 0) !== revision) await conflict(view, id, `has changed since revision ${revision}`);
   }
   const reachable = new Set<NodeId | undefined>();
-  for (const [id, draft] of view.space.drafts) {
-    const reason = await clashOf(view, id, draft);
-    if (reason) await conflict(view, id, reason);
-    const placement = placementOf(draft);
-    if (!placement) continue;
-    if (!isUnsavedPosition(placement.position)) await checkPosition(view, id, placement);
-    if (!reachable.has(placement.parentId)) await checkReachable(view, id);
-    reachable.add(placement.parentId).add(id);
-  }
+  await eachInTurn(view.space.drafts, ([id, draft]) =>
+    andThen(clashOf(view, id, draft), (reason) => {
+      if (reason) return conflict(view, id, reason);
+      const placement = placementOf(draft);
+      if (!placement || (isUnsavedPosition(placement.position) && reachable.has(placement.parentId))) return;
+      reachable.add(placement.parentId);
+      return checkPlacement(view, id, placement);
+    }),
+  );
 }
 
-async function clashOf(view: View, id: NodeId, draft: Draft): Promise<string | undefined> {
+function clashOf(view: View, id: NodeId, draft: Draft): Maybe<string | undefined> {
   if (draft.kind === 'changed') return editClashOf(view, id, draft);
   const revision = removedAt(draft);
-  if (revision === undefined) return (await view.saved.exists(id)) ? 'has an identifier that is now taken' : undefined;
+  if (revision !== undefined) return removalClashOf(view, id, revision);
+  return andThen(view.saved.exists(id), (exists) => (exists ? 'has an identifier that is now taken' : undefined));
+}
+
+async function removalClashOf(view: View, id: NodeId, revision: number): Promise<string | undefined> {
   const saved = await view.saved.bundle(id);
   if (saved?.revision !== revision) return `was ${saved ? 'changed' : 'removed'} by another session`;
   for await (const page of view.saved.children(id)) {
@@ -63,14 +69,12 @@ async function editClashOf(view: View, id: NodeId, draft: ChangedDraft): Promise
   return undefined;
 }
 
-async function checkPosition(view: View, id: NodeId, { parentId = '', position }: Placement): Promise<void> {
-  const occupant = await view.saved.isPositionTaken(parentId, position);
+async function checkPlacement(view: View, id: NodeId, { parentId = '', position }: Placement): Promise<void> {
+  if (!(await view.lineageOf(id))) {
+    const reason = 'Another session has removed the new parent of a node, or moved it below that node';
+    throw new InvalidItemStateError(`${reason}; refresh, and make the change again`, { id });
+  }
+  const occupant = isUnsavedPosition(position) ? undefined : await view.saved.isPositionTaken(parentId, position);
   if (occupant === undefined || view.space.displaces(occupant)) return;
   await conflict(view, id, 'was ordered into a place that another session has filled');
-}
-
-async function checkReachable(view: View, id: NodeId): Promise<void> {
-  if (await view.lineageOf(id)) return;
-  const reason = 'Another session has removed the new parent of a node, or moved it below that node';
-  throw new InvalidItemStateError(`${reason}; refresh, and make the change again`, { id });
 }

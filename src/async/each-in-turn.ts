@@ -1,0 +1,13 @@
+import type { Maybe } from './maybe.js';
+import { TimeSlice } from './time-slice.js';
+
+/** Visits many items one after another. It waits only for the steps that must, and lets the event loop run meanwhile. */
+export async function eachInTurn<T>(items: Iterable<T>, visit: (item: T) => Maybe<unknown>): Promise<void> {
+  let slice: TimeSlice | undefined;
+  let count = 0;
+  for (const item of items) {
+    const step = visit(item);
+    if (step instanceof Promise) await step;
+    if (++count % 64 === 0) await (slice ??= new TimeSlice()).pause();
+  }
+}
