@@ -2,7 +2,7 @@ import type { RepositoryOptions } from '../repository/options.js';
 import { Repository } from '../repository/repository.js';
 import type { Session } from '../repository/session.js';
 import { Stopped } from './errors.js';
-import type { Output } from './output.js';
+import type { Output, Surroundings } from './output.js';
 import { loadSettings, type Settings } from './settings.js';
 
 export interface GlobalFlags {
@@ -26,12 +26,14 @@ const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 /** What one command works with: its settings, its repository, and the signal that stops it. */
 export class Context {
   readonly output: Output;
+  readonly io: Surroundings;
   readonly #flags: GlobalFlags;
   readonly #stop = new AbortController();
   #settings: Promise<Settings> | undefined;
   #repository: Repository | undefined;
 
-  constructor(flags: GlobalFlags, output: Output) {
+  constructor(flags: GlobalFlags, output: Output, io: Surroundings) {
+    this.io = io;
     this.#flags = flags;
     this.output = output;
     output.json = flags.json ?? false;
@@ -39,23 +41,28 @@ export class Context {
 
   /** Until a command has asked for this, a signal ends the process at once. A second one always does. */
   stopSignal(): AbortSignal {
-    const stop = (name: string) => {
-      for (const each of SIGNALS) process.off(each, stop);
-      this.#stop.abort(new Stopped(name));
-    };
-    for (const each of SIGNALS) process.on(each, stop);
+    for (const each of SIGNALS) process.on(each, this.#onSignal);
     return this.#stop.signal;
   }
 
+  readonly #onSignal = (name: string) => {
+    this.#stopListening();
+    this.#stop.abort(new Stopped(name));
+  };
+
+  #stopListening(): void {
+    for (const each of SIGNALS) process.off(each, this.#onSignal);
+  }
+
   settings(): Promise<Settings> {
-    return (this.#settings ??= loadSettings(this.#flags, process.env, (message) => this.output.error(message)));
+    return (this.#settings ??= loadSettings(this.#flags, this.io.env, (message) => this.output.error(message)));
   }
 
   /** `defaults` lie beneath the user's settings. */
   async open(access: Access, defaults: Pick<RepositoryOptions, 'dataStore' | 'onError'> = {}): Promise<Repository> {
     const { repository: given } = await this.settings();
     const onError = (error: Error) => {
-      if (process.stderr.isTTY || this.#flags.verbose) this.output.error(`Will try again: ${error.message}`);
+      if (this.io.stderr.isTTY || this.#flags.verbose) this.output.error(`Will try again: ${error.message}`);
     };
     this.#repository = await Repository.open({
       onError: defaults.onError ?? onError,
@@ -76,6 +83,7 @@ export class Context {
   async run(work: () => Promise<void>): Promise<void> {
     try {
       await work();
+      await this.#repository?.close();
     } catch (error) {
       // A failure to close can only follow from the one that is reported.
       await Promise.allSettled([this.#repository?.close()]);
@@ -85,7 +93,7 @@ export class Context {
         : error;
     } finally {
       this.output.endProgress();
+      this.#stopListening();
     }
-    await this.#repository?.close();
   }
 }

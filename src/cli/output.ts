@@ -8,6 +8,8 @@ export const UNPRINTABLE = /(?!\0)[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069\
 const EVERY_UNPRINTABLE = new RegExp(`\\0|${UNPRINTABLE.source}`, 'gu');
 const PROGRESS_INTERVAL = 100;
 
+export type Surroundings = Pick<NodeJS.Process, 'stdin' | 'stdout' | 'stderr' | 'env'>;
+
 /** Whoever read stdout has had enough, as `head` does. It is no failure. */
 export class OutputClosed extends Error {}
 
@@ -20,15 +22,19 @@ export class Output {
   json = false;
   /** Whether the command is to exit with 1 although it got to its end. */
   failed = false;
+  readonly #stdout: NodeJS.WriteStream;
+  readonly #stderr: NodeJS.WriteStream;
   #broken: NodeJS.ErrnoException | undefined;
   #listed = 0;
   #progressAt = -Infinity;
   #showsProgress = false;
 
-  constructor() {
-    process.stdout.on('error', (error: Error) => (this.#broken ??= error));
+  constructor({ stdout, stderr }: Surroundings) {
+    this.#stdout = stdout;
+    this.#stderr = stderr;
+    this.#stdout.on('error', (error: Error) => (this.#broken ??= error));
     // There is nowhere left to say so.
-    process.stderr.on('error', () => {});
+    this.#stderr.on('error', () => {});
   }
 
   /** The command's result. Without `lines`, only JSON shows it. */
@@ -63,9 +69,9 @@ export class Output {
 
   /** Waits until the reader has taken it. */
   async write(data: string | Uint8Array): Promise<void> {
-    if (process.stdout.isTTY) this.endProgress();
+    if (this.#stdout.isTTY) this.endProgress();
     const error =
-      this.#broken ?? (await new Promise<Error | null | undefined>((done) => process.stdout.write(data, done)));
+      this.#broken ?? (await new Promise<Error | null | undefined>((done) => this.#stdout.write(data, done)));
     if (!error) return;
     if ((error as NodeJS.ErrnoException).code === 'EPIPE') throw new OutputClosed();
     const message = `Cannot write the output: ${systemReason(error) ?? error.message}`;
@@ -83,7 +89,7 @@ export class Output {
 
   error(message: string): void {
     this.endProgress();
-    process.stderr.write(`leveret: ${printable(message.replace(/\s*\n\s*/g, ' '))}\n`);
+    this.#stderr.write(`leveret: ${printable(message.replace(/\s*\n\s*/g, ' '))}\n`);
   }
 
   /** An error that the command goes on after. */
@@ -95,27 +101,27 @@ export class Output {
   /** Stacks only: the other fields of a cause can hold a request with its signature. */
   trace(error: unknown): void {
     for (let each = error, depth = 0; each instanceof Error && depth < 8; each = each.cause, depth++) {
-      for (const line of each.stack?.split('\n') ?? []) process.stderr.write(`${printable(line)}\n`);
+      for (const line of each.stack?.split('\n') ?? []) this.#stderr.write(`${printable(line)}\n`);
     }
   }
 
   /** One line that is redrawn, on a terminal only. */
   progress(line: () => string): void {
-    if (!process.stderr.isTTY || performance.now() - this.#progressAt < PROGRESS_INTERVAL) return;
+    if (!this.#stderr.isTTY || performance.now() - this.#progressAt < PROGRESS_INTERVAL) return;
     this.#progressAt = performance.now();
     this.#showsProgress = true;
-    process.stderr.write(`\r${line().slice(0, (process.stderr.columns || 80) - 1)}\x1b[K`);
+    this.#stderr.write(`\r${line().slice(0, (this.#stderr.columns || 80) - 1)}\x1b[K`);
   }
 
   endProgress(): void {
-    if (this.#showsProgress) process.stderr.write('\r\x1b[K');
+    if (this.#showsProgress) this.#stderr.write('\r\x1b[K');
     this.#showsProgress = false;
   }
 
   /** Work that changes things goes on when its reader has left. */
   #print(line: string): void {
     this.endProgress();
-    if (!this.#broken) process.stdout.write(`${line}\n`);
+    if (!this.#broken) this.#stdout.write(`${line}\n`);
   }
 }
 

@@ -13,17 +13,17 @@ import { addTransfer } from './commands/transfer.js';
 import { addUser } from './commands/user.js';
 import { Context, type Action, type GlobalFlags } from './context.js';
 import { Stopped, UsageError } from './errors.js';
-import { Output, OutputClosed } from './output.js';
+import { Output, OutputClosed, type Surroundings } from './output.js';
 
 /** Runs one command line, and gives its exit code. */
-export async function run(args: readonly string[]): Promise<number> {
-  const output = new Output();
+export async function run(args: readonly string[], io: Surroundings): Promise<number> {
+  const output = new Output(io);
   const program = new Command('leveret');
 
   const action: Action =
     (work) =>
     async (...given) => {
-      const context = new Context((given.at(-1) as Command).optsWithGlobals<GlobalFlags>(), output);
+      const context = new Context((given.at(-1) as Command).optsWithGlobals<GlobalFlags>(), output, io);
       await context.run(() => work(context, ...given));
     };
 
@@ -36,7 +36,11 @@ export async function run(args: readonly string[]): Promise<number> {
     .option('--verbose', 'also print retried failures and stack traces')
     .version(VERSION)
     .configureHelp({ showGlobalOptions: true })
-    .configureOutput({ outputError: () => {} })
+    .configureOutput({
+      writeOut: (text) => io.stdout.write(text),
+      writeErr: (text) => io.stderr.write(text),
+      outputError: () => {},
+    })
     .exitOverride();
   const groups = [
     addTransfer,

@@ -100,7 +100,7 @@ class Exporter {
 
   async #makeFolder(path: string, name: string): Promise<void> {
     const found = await checkedEntry(path, name);
-    if (found && this.#own.has(found)) throw new EntryFailure(OWN_FOLDER);
+    if (await this.#own.has(path, found)) throw new EntryFailure(OWN_FOLDER);
     if (found && !found.isDirectory()) throw new EntryFailure('a file is in the way');
     if (found) return;
     await mkdir(native(path)).catch(entryFailure);

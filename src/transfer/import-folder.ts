@@ -147,7 +147,7 @@ class Importer {
 
   async #folder({ order, path, name, parent }: Entry): Promise<Place | undefined> {
     const stats = await lstat(native(path)).catch(entryFailure);
-    if (this.#own.has(stats)) return void this.#job.skip(path, OWN_FOLDER);
+    if (await this.#own.has(path, stats)) return void this.#job.skip(path, OWN_FOLDER);
     const time = modificationTime(stats);
     const view = await this.#session.core.view();
     const existing = parent.existing && (await existingChild(view, parent.existing.id, name));

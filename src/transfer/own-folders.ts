@@ -1,6 +1,6 @@
 import type { Stats } from 'node:fs';
 import { realpath, stat } from 'node:fs/promises';
-import { dirname, join, resolve } from 'node:path';
+import { basename, dirname, join, resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { InvalidArgumentError } from '../errors.js';
 import { quote } from '../model/quote.js';
@@ -11,12 +11,14 @@ export const OWN_FOLDER = "it is the repository's own folder";
 
 /** The local folders that the repository itself lies in, by whatever path they are reached. */
 export class OwnFolders {
+  readonly #paths: readonly string[];
+  readonly #all: ReadonlySet<string>;
   readonly #inner: ReadonlySet<string>;
-  readonly #outer: ReadonlySet<string>;
 
-  private constructor(inner: string[], outer: string[]) {
+  private constructor(paths: string[], all: string[], inner: string[]) {
+    this.#paths = paths;
+    this.#all = new Set(all);
     this.#inner = new Set(inner);
-    this.#outer = new Set(outer);
   }
 
   static async of({ core }: Session): Promise<OwnFolders> {
@@ -27,12 +29,17 @@ export class OwnFolders {
     const { path } = dataStore.settings;
     const inner = [store && join(store, 'nodes'), records, join(home, 'segments'), join(path, 'stores-v1')];
     // These may hold the user's files too, as with a home of ".", so a transfer may start inside them.
-    const outer = [store, home, path];
-    return new OwnFolders(await identities(inner), await identities(outer));
+    const paths = [...inner, store, home, path].filter((each) => each !== undefined);
+    return new OwnFolders(paths, await identities(paths), await identities(inner));
   }
 
-  has(stats: Stats): boolean {
-    return this.#inner.has(identity(stats)) || this.#outer.has(identity(stats));
+  /** Some are made only when they are first needed, so those are known by their name and their parent. */
+  async has(path: string, stats: Stats | undefined): Promise<boolean> {
+    if (stats && this.#all.has(identity(stats))) return true;
+    const parents = this.#paths.filter((own) => basename(own) === basename(path)).map(dirname);
+    if (parents.length === 0) return false;
+    const [parent] = await identities([dirname(path)]);
+    return (await identities(parents)).some((each) => each === parent);
   }
 
   /** The path need not exist yet. */

@@ -18,12 +18,12 @@ async function serve(context: Context, flags: Pick<ServerSettings, 'host' | 'por
   const { server: settings } = await context.settings();
   const onError = ({ message }: Error) => {
     const entry = { level: 'warn', time: new Date().toISOString(), msg: message };
-    if (settings.logLevel !== 'silent') process.stderr.write(`${JSON.stringify(entry)}\n`);
+    if (settings.logLevel !== 'silent') context.io.stderr.write(`${JSON.stringify(entry)}\n`);
   };
   const repository = await context.open('create', { onError });
   const { startServer } = await import('../../server/start.js');
   const signal = context.stopSignal();
-  const adminPassword = process.env.LEVERET_ADMIN_PASSWORD || undefined;
+  const adminPassword = context.io.env.LEVERET_ADMIN_PASSWORD || undefined;
   const server = await startServer({ ...settings, ...flags, repository, adminPassword });
   const { url, generatedPassword: password } = server;
   context.output.result(

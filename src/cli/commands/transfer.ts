@@ -64,7 +64,7 @@ async function importStdin(context: Context, path: string): Promise<void> {
   if (path.endsWith('/')) throw new UsageError('A file from stdin needs a name; end the path in one');
   const session = await context.login('create');
   const job = new Job({ onProgress: ({ bytesRead }) => context.output.progress(() => formatSize(bytesRead)) });
-  const binary = await session.getValueFactory().createBinary(job.watch(process.stdin));
+  const binary = await session.getValueFactory().createBinary(job.watch(context.io.stdin));
   await writeFile(session, filePathOf(path), binary);
   job.count('files', binary.getSize());
   summarize(context.output, 'Imported', job.counts);

@@ -35,11 +35,7 @@ export function addUser(program: Command, action: Action): void {
   user
     .command('passwd <name>')
     .description('set a password, which is asked for, or read from stdin')
-    .action(
-      changing(async (users, name) =>
-        users.changePassword((await existing(users, name, 'user')).id, await readPassword()),
-      ),
-    );
+    .action(action(setPassword));
   user
     .command('disable <name>')
     .description('lock a user out, also of open sessions')
@@ -93,12 +89,19 @@ async function list(context: Context): Promise<void> {
 
 async function add(context: Context, name: string, flags: { group?: string[]; password: boolean }): Promise<void> {
   const { group: groups = [] } = flags;
-  const password = flags.password ? await readPassword() : undefined;
+  const password = flags.password ? await readPassword(context.io) : undefined;
   const users = await usersOf(context, 'create');
   for (const group of groups) await existing(users, group, 'group');
   await users.createUser(name, password);
   for (const group of groups) await users.addMember(group, name);
   context.output.result(await users.getAuthorizable(name));
+}
+
+async function setPassword(context: Context, name: string): Promise<void> {
+  const users = await usersOf(context, 'write');
+  const user = await existing(users, name, 'user');
+  await users.changePassword(name, await readPassword(context.io));
+  context.output.result(user);
 }
 
 async function addToken(context: Context, name: string, flags: { name?: string; expiresIn?: number }): Promise<void> {

@@ -33,7 +33,7 @@ export async function runXmlImport(context: Context, source: string, path: strin
   const signal = context.stopSignal();
   const names = splitFilePath(filePathOf(path));
   const parent = await session.core.commit((editor) => ensureFolders(editor, names, { forAnyNodes: true }));
-  const open = () => addAbortSignal(signal, source === '-' ? process.stdin : createReadStream(source));
+  const open = () => addAbortSignal(signal, source === '-' ? context.io.stdin : createReadStream(source));
   const { chunks, total } = metered(open, context.output);
   const options = { uuidBehavior: flags.uuid, signal, saveEvery: NODES_PER_SAVE };
   await importXml(session.core, `[${parent.id}]`, chunks, options).catch(badPath('read', source));
