@@ -79,7 +79,10 @@ describeS3('on S3', () => {
       const gate = proxy.hold(match);
       const child = startChild(MAIN, args, options);
       await gate.reached;
-      const exit = await child.kill('SIGTERM');
+      const exited = child.kill('SIGTERM');
+      // A collection completes the move that it has begun.
+      if (args[0] === 'gc') gate.release();
+      const exit = await exited;
       gate.release();
       expect(exit).toMatchObject({ code: 1, stderr: expect.stringMatching(/^leveret: Stopped[^\n]+\n$/) });
       return exit;
