@@ -44,6 +44,7 @@ export { LockManager } from './repository/locks/lock-manager.js';
 export { Version, VersionHistory } from './repository/versions/version.js';
 export { VersionManager } from './repository/versions/version-manager.js';
 export { ImportUUIDBehavior } from './repository/xml/uuid-behavior.js';
+export { ImportContentHandler, type ImportAttribute } from './repository/xml/content-handler.js';
 
 export { AccessControlEntry, AccessControlList } from './repository/access/access-control-list.js';
 export { AccessControlManager } from './repository/access/access-control-manager.js';
