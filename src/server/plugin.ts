@@ -54,7 +54,9 @@ function patternsOf(url: string): string[] {
 
 /** Fastify would refuse a malformed type, and any body can be stored without one. */
 const tidyContentType: onRequestHookHandler = ({ raw: { headers } }, _reply, done) => {
-  if (!parseMediaType(headers['content-type'])) delete headers['content-type'];
+  const type = parseMediaType(headers['content-type']);
+  if (type) headers['content-type'] = type.toString();
+  else delete headers['content-type'];
   done();
 };
 

@@ -40,11 +40,13 @@ export interface ServerSettings extends ServiceSettings {
   logLevel?: (typeof LOG_LEVELS)[number];
 }
 
-const timeout: Parser<number> = (value, setting) => {
-  const milliseconds = parseDuration(value, setting);
-  if (milliseconds >= 100 && milliseconds <= 86_400_000) return milliseconds;
-  throw new ConfigurationError(`${setting}: expected a duration from 100ms to 24h, such as "30s"`);
-};
+function timeoutFrom(least: string): Parser<number> {
+  return (value, setting) => {
+    const milliseconds = parseDuration(value, setting);
+    if (milliseconds >= parseDuration(least, setting) && milliseconds <= 86_400_000) return milliseconds;
+    throw new ConfigurationError(`${setting}: expected a duration from ${least} to 24h, such as "30s"`);
+  };
+}
 
 function sizeWithin(least: string, most: string): Parser<number> {
   return (value, setting) => {
@@ -57,8 +59,9 @@ function sizeWithin(least: string, most: string): Parser<number> {
 export const SERVICE_PARSERS = {
   maxUploadSize: sizeWithin('1KiB', '50TiB'),
   maxJsonSize: sizeWithin('1KiB', '256MiB'),
-  idleTimeout: timeout,
-  storageTimeout: timeout,
+  idleTimeout: timeoutFrom('100ms'),
+  // A read waits 2 s for a silent store before it goes on with what is known.
+  storageTimeout: timeoutFrom('3s'),
   redirectFrom: parseSize,
   maxFailedLogins: integer(1),
   recordsGroup: text,
@@ -70,7 +73,7 @@ export const SERVICE_PARSERS = {
 export const SERVER_PARSERS = {
   host: text,
   port: integer(0, 65535),
-  drainTimeout: timeout,
+  drainTimeout: timeoutFrom('100ms'),
   trustProxy: text,
   logLevel: oneOf(...LOG_LEVELS),
   ...SERVICE_PARSERS,

@@ -66,6 +66,7 @@ function createApp(options: {
       logger: level !== 'silent' && {
         level,
         stream,
+        timestamp: () => `,"time":"${new Date().toISOString()}"`,
         formatters: { level: (label) => ({ level: label }) },
         serializers: { req: ({ method, url }) => ({ method, url: pathToLog(url) }) },
       },
