@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { utimesSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { CachingDataStore } from '../../src/datastore/caching-data-store.js';
 import { FileObjectStore } from '../../src/storage/file-store.js';
 import { openS3Store } from '../../src/storage/s3/store.js';
@@ -117,6 +118,22 @@ test('a lease is renewed for as long as a record is held, also after an outage',
   expect(errors).toHaveLength(2);
   held.release();
   await until(async () => (await keysIn(backend, 'META/leases/')).length === 0);
+});
+
+test('a listing that is on its way at close does not bring the lease back', async () => {
+  const { store, ids, backend } = await withOldRecords();
+  const landed = new Promise((resolve) => {
+    backend.intercept({ method: 'put', key: 'META/leases/' }, async ({ args }) => {
+      void store.close();
+      await sleep(100);
+      backend.reset();
+      await backend.put(args[0] as string, args[1] as Buffer).finally(() => resolve(0));
+    });
+  });
+  store.updateModifiedDateOnAccess(Date.now());
+  await Promise.allSettled([store.getLength(ids[0]), landed]);
+  await store.close();
+  expect(await keysIn(backend, 'META/leases/')).toEqual([]);
 });
 
 test('the lease costs no request per record', async () => {

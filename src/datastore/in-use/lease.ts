@@ -3,7 +3,7 @@ import { abortable } from '../../async/abortable.js';
 import type { ObjectStore } from '../../storage/object-store.js';
 import { deleteAll, encodeMeta, KEYS } from '../backend/meta.js';
 import { markUnowned } from '../backend/ownership.js';
-import type { Background } from '../background.js';
+import { closedError, type Background } from '../background.js';
 import { processIdentity } from '../process-identity.js';
 import type { InUseSet } from './in-use-set.js';
 
@@ -41,6 +41,8 @@ export class Lease {
   readonly #standalone: boolean;
   /** Every key that this lease has had and that may still exist. */
   readonly #keys = new Set<string>();
+  /** Apart from the store's background work, since the lease outlives that by a moment. */
+  readonly #requests = new AbortController();
   #key = newKey();
   /** What the backend has, as far as is known. */
   #published: { held: string; open: boolean; wall: number; monotonic: number } | undefined;
@@ -99,9 +101,14 @@ export class Lease {
   /** Call it after the background work has stopped. A lease that cannot be deleted expires. */
   async close(signal: AbortSignal): Promise<void> {
     clearTimeout(this.#timer);
-    if (this.#keys.size === 0) return;
-    const marking = this.#marked && markUnowned(this.#store, { signal });
-    await abortable(Promise.all([marking, deleteAll(this.#store, [...this.#keys], { signal })]), signal);
+    try {
+      // A listing that landed after the delete would bring the lease back.
+      await abortable(Promise.allSettled([this.#publishing]), signal);
+      const marking = this.#marked && markUnowned(this.#store, { signal });
+      await abortable(Promise.all([marking, deleteAll(this.#store, [...this.#keys], { signal })]), signal);
+    } finally {
+      this.#requests.abort(closedError());
+    }
   }
 
   #age(): number {
@@ -144,18 +151,17 @@ export class Lease {
         this.#publishing = undefined;
         if (this.#published || this.#changed) this.#schedule();
       });
-    this.#background.run(this.#publishing.catch(() => {}));
     return this.#publishing;
   }
 
   async #write(): Promise<void> {
-    const { signal } = this.#background;
+    this.#background.signal.throwIfAborted();
+    const { signal } = this.#requests;
     const open = this.#writeSeen;
     const adding = this.#addSeen;
     this.#writeSeen = this.#addSeen = false;
     const wasOpen = this.#published?.open === true;
-    const abandoned = this.#isLapsing() ? this.#key : undefined;
-    if (abandoned) {
+    if (this.#isLapsing()) {
       // A collector may have judged the old key expired and be about to delete it.
       this.#key = newKey();
       this.#published = undefined;
@@ -172,9 +178,12 @@ export class Lease {
     if (current && held === this.#published?.held) return;
 
     // Marking with every listing means that adopting the store does not cover what is added afterwards.
-    const marking = (adding || this.#marked) && markUnowned(this.#store, { signal });
+    const marking = adding || this.#marked ? markUnowned(this.#store, { signal }) : Promise.resolve();
     const data = { process: processIdentity(), leaseTime: this.#leaseTime, openSince, held };
-    await abortable(Promise.all([marking, open || held ? this.#put(data) : this.#withdraw()]), signal);
+    const requests = [marking, open || held ? this.#put(data) : this.#withdraw()];
+    // Both end before either's failure counts, or the next listing could overtake this one.
+    await abortable(Promise.allSettled(requests), signal);
+    await Promise.all(requests);
     if (this.#published) this.#published.open = open;
     this.#marked = adding;
   }
@@ -182,13 +191,13 @@ export class Lease {
   /** Never ahead of the store's clock. Asking costs a request, so one answer is carried forward for a while. */
   async #storeTime(): Promise<number> {
     if (!this.#clock || performance.now() - this.#clock.readAt > CLOCK_LIFE || this.#store.localPath) {
-      this.#clock = { time: await this.#store.now({ signal: this.#background.signal }), readAt: performance.now() };
+      this.#clock = { time: await this.#store.now({ signal: this.#requests.signal }), readAt: performance.now() };
     }
     return this.#clock.time + Math.floor(performance.now() - this.#clock.readAt);
   }
 
   async #put(data: LeaseData): Promise<void> {
-    const options = { signal: this.#background.signal };
+    const options = { signal: this.#requests.signal };
     const began = { wall: Date.now(), monotonic: performance.now() };
     this.#keys.add(this.#key);
     await this.#store.put(this.#key, encodeMeta('lease', data), options);
@@ -204,7 +213,7 @@ export class Lease {
   }
 
   async #delete(keys: string[]): Promise<void> {
-    await deleteAll(this.#store, keys, { signal: this.#background.signal }).catch(this.#background.report);
+    await deleteAll(this.#store, keys, { signal: this.#requests.signal }).catch(this.#background.report);
     for (const key of keys) this.#keys.delete(key);
   }
 }
