@@ -19,7 +19,7 @@ RUN chmod +x dist/cli/main.js && ln -s /app/dist/cli/main.js /usr/local/bin/leve
 USER 1000:1000
 # With no LEVERET_URL the repository is /data/leveret-data.
 WORKDIR /data
-ENV NODE_ENV=production LEVERET_HOME=/data/home LEVERET_SERVER_HOST=0.0.0.0
+ENV NODE_ENV=production LEVERET_HOME=/data/home LEVERET_HOST=0.0.0.0
 VOLUME /data
 EXPOSE 8080
 HEALTHCHECK --interval=10s --start-period=30s \

@@ -74,8 +74,6 @@ services:
       <<: *settings
       COLLECT_EVERY: ${COLLECT_EVERY:-24h}
     healthcheck: { disable: true }
-    volumes:
-      - leveret:/data
     entrypoint: [sh, -c]
     command:
       - while true; do leveret gc --json; sleep "$$COLLECT_EVERY" || exit; done

@@ -98,13 +98,22 @@ function properties(node) {
     const inner = content ? (await request(`${urlOf('nodes', content.path)}?limit=0`)).properties : {};
     const types = { 'jcr:primaryType': { type: 'Name', value: node.primaryType } };
     if (node.mixins.length > 0) types['jcr:mixinTypes'] = { type: 'Name', values: node.mixins };
-    const rows = Object.entries({ ...types, ...inner, ...node.properties }).flatMap(([name, property]) => {
-      const { type, value, values = [value] } = property;
-      const shown = values.map((each) => element('div', {}, valueOf(type, each)));
-      return [element('dt', { title: type }, name), element('dd', {}, shown)];
-    });
+    const all = Object.entries({ ...types, ...inner, ...node.properties });
+    const rows = all
+      .toSorted(([a], [b]) => rankOf(a) - rankOf(b) || a.localeCompare(b))
+      .flatMap(([name, property]) => {
+        const { type, value, values = [value] } = property;
+        const shown = values.map((each) => element('div', {}, valueOf(type, each)));
+        return [element('dt', { title: type }, name), element('dd', {}, shown)];
+      });
     return element('dl', {}, rows);
   });
+}
+
+/** What people wrote comes first, and the repository's bookkeeping last. */
+function rankOf(name) {
+  if (/^(?!jcr:)|^jcr:(?:title|description)$/.test(name)) return 0;
+  return /^jcr:(?:uuid|versionHistory|baseVersion|predecessors|isCheckedOut)$/.test(name) ? 2 : 1;
 }
 
 function valueOf(type, value) {
@@ -112,7 +121,7 @@ function valueOf(type, value) {
     return element('a', { className: 'link', href: value.href, title: `SHA-256 ${value.sha256}` }, size(value.size));
   }
   if (type === 'Date') return element('span', { title: value }, date(value));
-  if (type.endsWith('Reference')) return element('a', { className: 'link', href: `#/[${value}]` }, value);
+  if (type.endsWith('Reference')) return element('a', { className: 'link clip', href: `#/[${value}]` }, value);
   const text = String(value);
   return text.length > LONGEST_VALUE ? `${text.slice(0, LONGEST_VALUE)}…` : text;
 }

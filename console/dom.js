@@ -29,8 +29,15 @@ export function iconOf({ file, primaryType }) {
   return svg('svg', { class: `icon ${tone}`, viewBox: '0 0 24 24', 'aria-hidden': true }, svg('path', { d }));
 }
 
-/** Opens the dialog. `act` gets the field's text; if it fails the dialog says why, and stays. Gives whether it was done. */
-export function ask({ title, text, field, confirm, act = () => {} }) {
+let lastQuestion = Promise.resolve();
+
+/** Opens the dialog, once it is free. Gives whether the user confirmed. */
+export function ask(question) {
+  return (lastQuestion = lastQuestion.then(() => show(question)));
+}
+
+/** `act` gets the field's text. If it fails the dialog says why, and stays. */
+function show({ title, text, field, confirm, act = () => {} }) {
   const dialog = byId('dialog');
   const input = field && element('input', { required: true });
   const error = element('p', { className: 'error', role: 'alert' });

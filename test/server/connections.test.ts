@@ -20,14 +20,14 @@ async function beginUpload(client, path) {
 }
 
 test('an aborted upload leaves nothing', async () => {
-  const home = tempFolder();
-  const { admin, records } = await serve({}, { url: tempFolder(), home });
-  const before = filesIn(home);
+  const folder = tempFolder();
+  const { admin, records } = await serve({}, { url: folder });
+  const before = filesIn(folder);
   const request = await beginUpload(admin, '/files/folder/aborted');
   request.write(LARGE.subarray(0, 3_000_000));
-  await until(() => filesIn(home) > before);
+  await until(() => filesIn(folder) > before);
   request.destroy();
-  await until(() => filesIn(home) === before);
+  await until(() => filesIn(folder) === before);
   expect(await records()).toEqual([]);
   expect((await admin.get('/nodes/folder')).status).toBe(404);
 });
