@@ -20,7 +20,7 @@ export class Fingerprint {
   }
 
   get isBalanced(): boolean {
-    return this.#sums.every((sum) => sum === 0);
+    return Buffer.from(this.#sums.buffer).equals(Buffer.alloc(this.#sums.byteLength));
   }
 
   isSuspect(key: string): boolean {
