@@ -4,6 +4,6 @@ export class UsageError extends Error {}
 /** The reason with which a signal ends a command. */
 export class Stopped extends Error {
   constructor(signal: string) {
-    super(`Stopped by ${signal}; what was finished stays, and running it again does the rest`);
+    super(`Stopped by ${signal}; what was finished by then stays`);
   }
 }
