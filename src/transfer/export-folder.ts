@@ -57,7 +57,7 @@ class Exporter {
   }
 
   /** The target itself may be a link to a folder, since the caller named it. */
-  async *start(top: Bundle, target: string): AsyncGenerator<Task> {
+  async *start(top: Bundle, target: string): AsyncGenerator<Task, void> {
     const isFolder = (await stat(native(target)).catch(() => undefined))?.isDirectory() ?? false;
     const isOneFile = isFile(this.#view, top);
     const isInside = !isOneFile || isFolder || target.endsWith('/') || target.endsWith(sep);
@@ -67,7 +67,7 @@ class Exporter {
     yield () => this.#write(top, path, isInside ? toFileName(top.name) : basename(path));
   }
 
-  async *#folder(folder: Bundle, path: string, setTime: boolean): AsyncGenerator<Task> {
+  async *#folder(folder: Bundle, path: string, setTime: boolean): AsyncGenerator<Task, void> {
     const writing = new Set<Promise<unknown>>();
     const taken = new TakenNames();
     for await (const child of this.#view.children(folder.id)) {
@@ -141,7 +141,7 @@ class Exporter {
     }
   }
 
-  async *#chunksOf(data: BinaryValue): AsyncGenerator<Uint8Array> {
+  async *#chunksOf(data: BinaryValue): AsyncGenerator<Uint8Array, void, void> {
     if ('bytes' in data) return yield data.bytes;
     const binary = new Binary(this.#session.core.internals.records, data);
     try {
