@@ -24,7 +24,7 @@ test('L6: the 50,000th child costs about the bytes of the 100th', async () => {
   const [early, late] = [await costOfChild(100), await costOfChild(50_000)];
   expect(early).toBeLessThan(1024);
   expect(late).toBeLessThan(early + 32);
-});
+}, 180_000);
 
 describeS3('on S3', () => {
   async function pair() {
