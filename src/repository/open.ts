@@ -62,6 +62,9 @@ async function assemble(options: RepositoryOptions, onClose: (closer: Step) => v
     create,
     readOnly,
     onError,
+  }).catch((error: unknown) => {
+    // The log knows only its own folder of the URL.
+    throw error instanceof RepositoryNotFoundError ? notFound(url) : error;
   });
   onClose(() => log.close());
   const { dataStore, records } = await openForRepository({
@@ -85,7 +88,7 @@ async function assemble(options: RepositoryOptions, onClose: (closer: Step) => v
   for (const cache of [hierarchy, schemas, subjects]) log.onAdvance((advance) => cache.onAdvance(advance));
 
   if (!(await head().bundle(ROOT_ID))) {
-    if (!create) throw new RepositoryNotFoundError(`There is no repository at ${url}; check the URL`);
+    if (!create) throw notFound(url);
     await createRoot(persistence);
   }
   await schemas.of(head());
@@ -99,6 +102,10 @@ async function assemble(options: RepositoryOptions, onClose: (closer: Step) => v
   onClose(() => lifetime.end());
   const layers = { store, log, persistence, dataStore, records, cacheManager, hierarchy, schemas, subjects };
   return { id: log.id, url, home, s3, readOnly, ...layers, lockLease, lifetime, onError };
+}
+
+function notFound(url: string): RepositoryNotFoundError {
+  return new RepositoryNotFoundError(`There is no repository at ${url}; check the URL`);
 }
 
 /** Beside a local store, so that a staged file becomes a record by a link. */
