@@ -1,5 +1,5 @@
 import { realpathSync } from 'node:fs';
-import { basename, dirname, join, resolve } from 'node:path';
+import { basename, dirname, join, resolve, sep } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { ClosedError } from '../errors.js';
 import { checkKey, checkPrefix, checkRange, pageSizeOf, rangeLength } from './arguments.js';
@@ -27,18 +27,22 @@ const DELETES_AT_ONCE = 64;
 export class FileObjectStore implements ObjectStore {
   readonly url: string;
   readonly #root: string;
+  /** The root, ending in a separator. */
+  readonly #base: string;
   readonly #writer: FolderWriter;
   #closed = false;
 
   constructor(folder: string) {
     this.#root = canonical(resolve(folder));
+    this.#base = join(this.#root, sep);
     this.#writer = new FolderWriter(this.#root);
     this.url = pathToFileURL(this.#root).href;
   }
 
   localPath(key: string): string {
     checkKey(key);
-    return join(this.#root, key);
+    // A valid key needs no normalizing, which would be a twentieth of the time of a small read.
+    return this.#base + key;
   }
 
   async get(key: string, options: ReadOptions = {}): Promise<ObjectBody | null> {
