@@ -97,7 +97,8 @@ function tooLarge({ maxSize }: BodyLimits): LimitExceededError {
 
 /** For a request that was answered before its body had ended. Node alone would go on reading it for ever. */
 export function dropRestOfBody({ raw }: FastifyRequest): void {
-  if (raw.complete !== false || raw.destroyed) return;
+  const hasBody = 'content-length' in raw.headers || 'transfer-encoding' in raw.headers;
+  if (!hasBody || raw.complete !== false || raw.destroyed) return;
   raw.resume();
   setTimeout(() => raw.complete || raw.socket.destroy(), LINGER).unref();
 }

@@ -48,7 +48,7 @@ export class Call {
 
   json(status: number, value: unknown, headers?: Record<string, string>): void {
     const own = { 'content-type': 'application/json; charset=utf-8', 'cache-control': 'no-store' };
-    this.send(status, { ...own, ...headers }, JSON.stringify(value));
+    this.send(status, { ...own, ...headers }, `${JSON.stringify(value)}\n`);
   }
 
   send(status: number, headers: Record<string, string | number> = {}, body?: string | Buffer | Readable): void {

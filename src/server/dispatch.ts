@@ -26,7 +26,7 @@ export async function dispatch(service: Service, route: Route, request: FastifyR
     sendProblem(error, request, reply);
   }
   service.metrics.requests.observe({ route: route.id, status: reply.statusCode }, (performance.now() - began) / 1000);
-  if (route.method !== 'GET') dropRestOfBody(request);
+  dropRestOfBody(request);
   // A stream holds its record by itself.
   call.end().catch(service.internals.onError);
   return reply;

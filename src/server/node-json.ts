@@ -23,7 +23,7 @@ const PropertyJson = z
   .union([z.object({ type: TypeName, value: ValueJson }), z.object({ type: TypeName, values: z.array(ValueJson) })])
   .meta({ id: 'Property' });
 
-export const FileJson = z
+const FileJson = z
   .object({ size: z.int(), sha256: z.string(), contentType: z.string(), lastModified: z.string().optional() })
   .meta({ id: 'File' });
 

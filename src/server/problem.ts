@@ -4,7 +4,7 @@ import { z } from 'zod';
 import { RepositoryError, StorageError } from '../errors.js';
 
 /** The library's codes that are the client's doing, and the service's own. Any other is a 500. */
-export const STATUS_OF_CODE = {
+const STATUS_OF_CODE = {
   INVALID_ARGUMENT: 400,
   VALUE_FORMAT: 400,
   NAMESPACE: 400,
@@ -108,5 +108,5 @@ export function sendProblem(error: unknown, request: FastifyRequest, reply: Fast
   reply
     .code(problem.status)
     .headers({ 'content-type': 'application/problem+json', 'cache-control': 'no-store' })
-    .send(JSON.stringify({ type: 'about:blank', title: STATUS_CODES[problem.status], ...problem }));
+    .send(`${JSON.stringify({ type: 'about:blank', title: STATUS_CODES[problem.status], ...problem })}\n`);
 }

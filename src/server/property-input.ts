@@ -9,7 +9,7 @@ import type { SessionCore } from '../repository/session-core.js';
 import { toAssignment, type PlainValue } from '../repository/value-input.js';
 import type { Call } from './call.js';
 import { TypeName } from './node-json.js';
-import { findRecord } from './routes/records.js';
+import { findRecord } from './pinned-record.js';
 import { requireMember } from './service.js';
 
 const Plain = z.union([z.string(), z.number(), z.boolean()]);

@@ -1,27 +1,13 @@
 import { z } from 'zod';
-import type { DataRecord } from '../../datastore/data-record.js';
-import type { Call } from '../call.js';
 import { CONTENT_HEADERS, CONTENT_QUERY, CONTENT_RESPONSES, sendContent } from '../content.js';
 import { BYTES } from '../media-type.js';
-import { HttpError } from '../problem.js';
+import { findRecord, noSuchRecord } from '../pinned-record.js';
 import { route } from '../route.js';
 import { confirmed, receive, uploadOf } from '../writes.js';
 
 const StoredRecord = z
   .object({ reference: z.string(), size: z.int(), sha256: z.string() })
   .meta({ id: 'StoredRecord' });
-
-/** A forged reference gets the answer of an unknown one, and neither is repeated in it. */
-function noSuchRecord(): HttpError {
-  return new HttpError('NO_SUCH_RECORD', 'There is no such record; give the whole reference that POST /records gave');
-}
-
-export async function findRecord(call: Call, reference: string): Promise<DataRecord> {
-  const { store, internals } = call.service;
-  const record = await store.bounded(internals.records.getPinned(reference).then((found) => found && call.hold(found)));
-  if (record) return record;
-  throw noSuchRecord();
-}
 
 export const recordRoutes = [
   route({
