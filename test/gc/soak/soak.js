@@ -55,9 +55,11 @@ export async function soak({ url, home, seconds, seed, disable }) {
     return { name, child, ended, paused: false };
   }
 
+  // A slow machine gets more time, so that a run cannot pass by doing nothing.
+  const tooLittle = () => [counts.saves, counts.collections, counts.kills, counts.pauses].includes(0);
   const running = [...WRITERS, ...COLLECTORS].map(start);
   try {
-    for (const end = Date.now() + seconds * 1000; Date.now() < end && problems.length === 0;) {
+    for (const end = Date.now() + seconds * 1000; (Date.now() < end || tooLittle()) && problems.length === 0;) {
       await sleep(1000 + random(2000));
       const index = random(running.length);
       const victim = running[index];
