@@ -42,6 +42,27 @@ test('addRecord does not wait for its upload until asyncUploadLimit are pending'
   expect(store.stats()).toMatchObject({ pendingUploads: 0, oldestPendingAge: 0, bytesUploaded: 400 });
 });
 
+test('uploads that gave way to a burst of adds go out by themselves after it', async () => {
+  const { store, backend } = await openRemote();
+  await Promise.all(Array.from({ length: 40 }, (_, seed) => store.addRecord(content(100, seed))));
+  await until(() => store.stats().pendingUploads === 0);
+  expect(backend.count(PUT)).toBe(40);
+});
+
+test('neither an upload nor a flush waits for a burst of adds to end', async () => {
+  const { store, backend } = await openRemote({ asyncUploadLimit: 1_000_000, closeTimeout: 0 });
+  let [seed, adding] = [0, true];
+  const keepAdding = async () => {
+    while (adding) await store.addRecord(content(100, seed++));
+  };
+  const lanes = Array.from({ length: 4 }, keepAdding);
+  await once(store, 'uploadSuccess');
+  const { identifier } = await store.addRecord(content(10));
+  await store.flush().finally(() => (adding = false));
+  expect(await backend.head(keyOf(identifier))).not.toBeNull();
+  await Promise.all(lanes);
+});
+
 test('with asyncUploadLimit 0 an add has been uploaded, or fails', async () => {
   const { store, backend } = await openRemote({ asyncUploadLimit: 0, uploadRetries: 0 });
   const { identifier } = await store.addRecord(content(10));

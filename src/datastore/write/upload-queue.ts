@@ -4,6 +4,7 @@ import { DataStoreError } from '../../errors.js';
 import { closedError, type Background } from '../background.js';
 import type { Emit } from '../events.js';
 import type { InUseSet } from '../in-use/in-use-set.js';
+import { Burst } from './burst.js';
 import type { Spooled } from './spool.js';
 import type { Staging } from './staging.js';
 import { Upload } from './upload.js';
@@ -26,6 +27,7 @@ export class UploadQueue {
   readonly #failing = new Set<Upload>();
   /** Uploads that are confirmed, and whose files are being moved to the cache. */
   readonly #retiring = new Map<string, Promise<void>>();
+  readonly #burst = new Burst();
   readonly #stagings = new SingleFlight<Upload>();
   /** Records whose staged file was damaged or taken away. Their absence from the queue must not pass for success. */
   readonly #lost = new Map<string, { error: DataStoreError; flushed: boolean }>();
@@ -64,7 +66,7 @@ export class UploadQueue {
   /** Resolves once the content is safe in staging, which takes over its temporary file if it needs it. */
   add(content: Spooled): Promise<Upload> {
     const { id, length } = content;
-    return this.#stagings.run(id, async () => {
+    const stage = async () => {
       const pending = this.#uploads.get(id);
       if (pending && !pending.inherited) return pending;
       // Or the earlier upload would take the new file away with it.
@@ -74,7 +76,8 @@ export class UploadQueue {
       const upload = this.#uploads.get(id) ?? this.#start(id, length, false);
       upload.inherited = false;
       return upload;
-    });
+    };
+    return this.#stagings.run(id, () => this.#burst.during(stage));
   }
 
   /** Takes on what lies in staging, now and from time to time. */
@@ -157,6 +160,7 @@ export class UploadQueue {
     const { staging, background, emit, inUse } = this.#parts;
     const upload: Upload = new Upload(id, length, inherited, {
       retries: this.#retries,
+      burst: this.#burst,
       attempt: (signal) => staging.send(id, length, signal),
       failed: (error, lost) => {
         if (lost) this.#lost.set(id, { error, flushed: false });

@@ -1,5 +1,6 @@
 import { CorruptDataError, DataStoreError, RecordNotFoundError } from '../../errors.js';
 import { asError } from '../background.js';
+import type { Burst } from './burst.js';
 
 const FIRST_DELAY = 100;
 const LONGEST_RETRY_DELAY = 5000;
@@ -13,6 +14,7 @@ interface Round {
 
 export interface UploadHooks {
   retries: number;
+  burst: Burst;
   attempt(signal: AbortSignal): Promise<void>;
   /** The retries are used up, or with `lost` there is nothing left to retry with. */
   failed(error: DataStoreError, lost: boolean): void;
@@ -50,6 +52,7 @@ export class Upload {
 
   async run(): Promise<void> {
     const { signal } = this.#stop;
+    await this.#hooks.burst.over();
     while (!signal.aborted) {
       try {
         await this.#hooks.attempt(signal);
@@ -69,6 +72,7 @@ export class Upload {
 
   /** Resolves once the backend has the record. One that has been failing gets a new round of quick retries. */
   stored(): Promise<void> {
+    this.#hooks.burst.release();
     if (this.isFailing) {
       this.#failures = 0;
       this.#wake();
@@ -83,6 +87,7 @@ export class Upload {
 
   abort(reason: Error): void {
     this.#stop.abort(reason);
+    this.#hooks.burst.release();
     this.#wake();
   }
 
