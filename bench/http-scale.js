@@ -31,7 +31,9 @@ async function child({ kind, folder, url }) {
   let address;
   if (kind === 'static') {
     const [{ default: Fastify }, { default: files }] = [await import('fastify'), await import('@fastify/static')];
-    address = await Fastify().register(files, { root: folder, prefix: '/files/' }).listen({ host: '127.0.0.1' });
+    address = await Fastify()
+      .register(files, { root: folder, prefix: '/files/' })
+      .listen({ host: '127.0.0.1', port: 0 });
   } else {
     const [{ Repository }, { startServer }] = [
       await import('../dist/index.js'),
@@ -46,12 +48,14 @@ async function child({ kind, folder, url }) {
 
 async function withServer(options, use) {
   const server = fork(fileURLToPath(import.meta.url), ['--child', JSON.stringify(options)]);
+  const exited = once(server, 'exit');
   try {
-    [server.port] = await once(server, 'message');
+    [server.port] = await Promise.race([once(server, 'message'), exited]);
+    if (!server.connected) throw new Error('The server did not start');
     return await use(server);
   } finally {
     server.kill('SIGKILL');
-    await once(server, 'exit');
+    await exited;
   }
 }
 

@@ -44,14 +44,22 @@ test('a hold stops changes until it is lifted, and racing holds all stay', async
   expect((await admin.delete('/nodes/case')).status).toBe(204);
 });
 
-test('a retention policy keeps its node', async () => {
+test('a hold on a file keeps its bytes', async () => {
+  await admin.put('/files/held.txt', 'x');
+  expect((await admin.post('/holds/held.txt', { name: 'case' })).json.deep).toBe(true);
+  expect((await admin.put('/files/held.txt', 'y')).code).toBe('CONSTRAINT_VIOLATION');
+});
+
+test('a retention policy keeps a file and its bytes', async () => {
   await admin.put('/files/kept.txt', 'x');
   const policy = { name: 'tax', expires: '2099-01-01T00:00:00.000Z' };
   expect((await admin.put('/retention/kept.txt', { ...policy, expires: 'soon' })).status).toBe(400);
   await admin.put('/retention/kept.txt', policy);
   expect((await admin.get('/retention/kept.txt')).json).toEqual({ policy });
   expect((await admin.delete('/files/kept.txt')).status).toBe(409);
+  expect((await admin.put('/files/kept.txt', 'y')).code).toBe('CONSTRAINT_VIOLATION');
   await admin.delete('/retention/kept.txt');
+  expect((await admin.put('/files/kept.txt', 'y')).status).toBe(200);
   expect((await admin.get('/retention/kept.txt')).json).toEqual({ policy: null });
 });
 

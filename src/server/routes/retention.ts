@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import type { Call } from '../call.js';
 import { route } from '../route.js';
 import { save } from '../writes.js';
 
@@ -7,6 +8,19 @@ const Hold = z.object({ id: z.string(), name: z.string(), deep: z.boolean() }).m
 const Policy = z
   .strictObject({ name: z.string(), expires: z.iso.datetime({ offset: true }).optional() })
   .meta({ id: 'RetentionPolicy' });
+
+/** The node, and its jcr:content if it is a file: what protects a file alone would leave its bytes open to change. */
+async function pathsToProtect({ session, nodePath }: Call): Promise<string[]> {
+  const node = await session.getNode(nodePath);
+  const hasContent = (await node.isNodeType('nt:file')) && (await node.hasNode('jcr:content'));
+  return hasContent ? [nodePath, await (await node.getNode('jcr:content')).getPath()] : [nodePath];
+}
+
+function savePolicy(call: Call, change: (path: string) => Promise<void>): Promise<void> {
+  return save(call, async () => {
+    for (const path of await pathsToProtect(call)) await change(path);
+  });
+}
 
 export const retentionRoutes = [
   route({
@@ -25,10 +39,14 @@ export const retentionRoutes = [
     method: 'POST',
     url: '/holds/{path}',
     summary: 'Keeps a node, or with `deep` its whole subtree, from being changed or removed',
-    body: z.strictObject({ name: z.string(), deep: z.boolean().default(false) }),
+    body: z.strictObject({ name: z.string(), deep: z.boolean().default(false).describe('Always so for a file.') }),
     responses: { 201: ['The hold', Hold] },
     async handle(call, { body: { name, deep } }) {
-      call.json(201, await save(call, () => call.session.getRetentionManager().addHold(call.nodePath, name, deep)));
+      const hold = await save(call, async () => {
+        const isFile = (await pathsToProtect(call)).length > 1;
+        return call.session.getRetentionManager().addHold(call.nodePath, name, deep || isFile);
+      });
+      call.json(201, hold);
     },
   }),
   route({
@@ -63,7 +81,7 @@ export const retentionRoutes = [
     responses: { 204: ['Set'] },
     async handle(call, { body: { name, expires } }) {
       const policy = { name, expires: expires === undefined ? undefined : new Date(expires) };
-      await save(call, () => call.session.getRetentionManager().setRetentionPolicy(call.nodePath, policy));
+      await savePolicy(call, (path) => call.session.getRetentionManager().setRetentionPolicy(path, policy));
       call.send(204);
     },
   }),
@@ -74,7 +92,7 @@ export const retentionRoutes = [
     summary: "Removes a node's retention policy",
     responses: { 204: ['Removed'] },
     async handle(call) {
-      await save(call, () => call.session.getRetentionManager().removeRetentionPolicy(call.nodePath));
+      await savePolicy(call, (path) => call.session.getRetentionManager().removeRetentionPolicy(path));
       call.send(204);
     },
   }),
