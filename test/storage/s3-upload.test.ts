@@ -65,7 +65,7 @@ describeS3('uploads to S3', () => {
 
   describe.each([
     ['buffered', {}],
-    ['streamed from the file', { maxBufferedPart: 0 }],
+    ['streamed from the file', { maxBufferedUpload: 0 }],
   ])('in parts that are %s', (_, thresholds) => {
     test('a damaged part is sent again, even if the file has been deleted meanwhile', async () => {
       const { proxy, store, holds } = await setUp({}, thresholds);

@@ -15,24 +15,24 @@ const PARTS_AT_ONCE = 10;
 
 /**
  * Uploads in parts, so many of them at a time over all the uploads of a store. lib-storage reads a file only once, but
- * keeps whole parts in memory, and those of a 1 TiB file have 105 MiB. So it gets one upload at a time, if its parts
- * are small; the parts of the others come straight from their files.
+ * keeps whole parts in memory, and over gigabytes their garbage piles up. So it gets one upload at a time, of moderate
+ * size; the parts of the others come straight from their files.
  */
 export class LargeUploads {
   readonly #requester: Requester;
-  readonly #maxBufferedPart: number;
+  readonly #maxBufferedUpload: number;
   readonly #parts = new Slots(PARTS_AT_ONCE);
   #buffering = false;
 
-  constructor(requester: Requester, maxBufferedPart = 5 * MiB) {
+  constructor(requester: Requester, maxBufferedUpload = 256 * MiB) {
     this.#requester = requester;
-    this.#maxBufferedPart = maxBufferedPart;
+    this.#maxBufferedUpload = maxBufferedUpload;
   }
 
   put(key: string, content: Content, signal?: AbortSignal): Promise<void> {
     const partSize = partSizeFor(content.size);
     return Multipart.run(this.#requester, key, signal, (upload) => {
-      if (this.#buffering || partSize > this.#maxBufferedPart) return this.#streamed(upload, content, partSize);
+      if (this.#buffering || content.size > this.#maxBufferedUpload) return this.#streamed(upload, content, partSize);
       this.#buffering = true;
       return this.#buffered(upload, key, content, partSize).finally(() => (this.#buffering = false));
     });

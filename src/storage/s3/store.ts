@@ -34,7 +34,7 @@ const MAX_PRESIGNED_SECONDS = 7 * 86_400;
 /** Thresholds that real data reaches only at gigabytes, so that tests can lower them. */
 export interface Thresholds {
   maxSingleCopy?: number;
-  maxBufferedPart?: number;
+  maxBufferedUpload?: number;
 }
 
 /** `prefix` is empty or ends in a slash. */
@@ -66,7 +66,7 @@ class S3ObjectStore implements ObjectStore {
     this.#requester = requester;
     this.#prefix = prefix;
     this.#maxSingleCopy = thresholds.maxSingleCopy;
-    this.#largeUploads = new LargeUploads(requester, thresholds.maxBufferedPart);
+    this.#largeUploads = new LargeUploads(requester, thresholds.maxBufferedUpload);
   }
 
   async get(key: string, { range, signal }: ReadOptions = {}): Promise<ObjectBody | null> {
