@@ -98,10 +98,13 @@ function describe(error: unknown, requestId: string): Omit<z.infer<typeof Proble
 /** Answers as RFC 9457 says. */
 export function sendProblem(error: unknown, request: FastifyRequest, reply: FastifyReply): void {
   const problem = describe(error, request.id);
+  // A download whose client left before its first byte was sent.
+  const isAbandoned =
+    request.raw.socket.destroyed && (error as { code?: unknown })?.code === 'ERR_STREAM_PREMATURE_CLOSE';
   if (problem.status === 503) {
     request.log.warn({ code: problem.code }, (error as Error).message);
     reply.header('retry-after', '5');
-  } else if (problem.status >= 500) {
+  } else if (problem.status >= 500 && !isAbandoned) {
     request.log.error({ err: error }, 'The request failed');
   }
   if (error instanceof HttpError) reply.headers(error.headers);
