@@ -1,3 +1,5 @@
+import { availableParallelism } from 'node:os';
+
 export default {
   roots: ['<rootDir>/test'],
   testMatch: ['**/*.test.ts'],
@@ -7,4 +9,8 @@ export default {
   globalSetup: '<rootDir>/test/support/global-setup.js',
   globalTeardown: '<rootDir>/test/support/global-teardown.js',
   testTimeout: 60_000,
+  // Most tests wait for the disk, the server or a child, and jest would give two cores one worker.
+  maxWorkers: Math.min(8, availableParallelism() + 1),
+  // Looking these up through the sandbox's global object is slow.
+  sandboxInjectedGlobals: ['Promise', 'Math', 'Map', 'Set', 'Array', 'Object', 'Number', 'String'],
 };

@@ -1,5 +1,5 @@
 import { collectGarbage } from '../../src/index.js';
-import { add, all, dump, fresh, namesOf, open, outcomeOf, stringAt } from './support.js';
+import { add, all, dump, fresh, namesOf, outcomeOf, stringAt } from './support.js';
 
 async function versionable(...children) {
   const context = await fresh();
@@ -120,14 +120,14 @@ test('a version does not keep the target of its reference, and cannot be restore
 });
 
 test('a removed node keeps its versions and their binaries until those are removed', async () => {
-  const { url, repository, session, a, versions, history } = await versionable();
+  const { repository, session, a, versions, history } = await versionable();
   const bytes = Buffer.alloc(5000, 3);
   await a.setProperty('data', bytes);
   await session.save();
   const version = await versions.checkin('/t/a');
   await a.remove();
   await session.save();
-  expect(await collectGarbage(await open({ url }), { minAge: 0 })).toMatchObject({ scanned: 1, trashed: 0 });
+  expect(await collectGarbage(repository, { minAge: 0 })).toMatchObject({ scanned: 1, trashed: 0 });
 
   await versions.restore('/t/back', version);
   expect(await a.getPath()).toBe('/t/back');
@@ -138,7 +138,7 @@ test('a removed node keeps its versions and their binaries until those are remov
   await session.save();
   await history.removeVersion('1.0');
   expect(await all((await session.getNode('/jcr:system/jcr:versionStorage')).getNodes())).toEqual([]);
-  expect(await collectGarbage(repository, { minAge: 0, dryRun: true })).toMatchObject({ scanned: 1 });
+  expect(await collectGarbage(repository, { minAge: 0 })).toMatchObject({ scanned: 1, trashed: 1 });
   expect(await repository.check()).toMatchObject({ items: [] });
 });
 
