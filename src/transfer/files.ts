@@ -223,3 +223,9 @@ export async function writeFile(
   });
   return { node: session.core.facade.wrap(file), created };
 }
+
+/** Where a file's bytes lie. A shallow hold or a policy on the file alone would leave them open to change. */
+export async function contentPathOf(node: Node): Promise<string | undefined> {
+  const hasContent = (await node.isNodeType('nt:file')) && (await node.hasNode('jcr:content'));
+  return hasContent ? (await node.getNode('jcr:content')).getPath() : undefined;
+}

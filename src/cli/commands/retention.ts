@@ -3,6 +3,7 @@ import { InvalidArgumentError, ItemNotFoundError } from '../../errors.js';
 import { quote } from '../../model/quote.js';
 import type { Hold } from '../../repository/retention/retention-manager.js';
 import { parseDuration } from '../../settings/units.js';
+import { contentPathOf } from '../../transfer/files.js';
 import type { Access, Action, Context } from '../context.js';
 import { UsageError } from '../errors.js';
 import { formatTime } from '../format.js';
@@ -44,14 +45,8 @@ function parseExpiry(text: string): Date {
 async function open(context: Context, access: Access, argument = '/') {
   const session = await context.login(access);
   const path = await nodePathOf(session, argument);
-  const node = await session.getNode(path);
-  const hasContent = (await node.isNodeType('nt:file')) && (await node.hasNode('jcr:content'));
-  return {
-    session,
-    manager: session.getRetentionManager(),
-    path,
-    contentPath: hasContent ? `${path}/jcr:content` : undefined,
-  };
+  const contentPath = await contentPathOf(await session.getNode(path));
+  return { session, manager: session.getRetentionManager(), path, contentPath };
 }
 
 async function* within<T extends { path: string }, R>(top: string, items: AsyncIterable<T>, describe: (item: T) => R) {

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { contentPathOf } from '../../transfer/files.js';
 import type { Call } from '../call.js';
 import { route } from '../route.js';
 import { save } from '../writes.js';
@@ -9,11 +10,9 @@ const Policy = z
   .strictObject({ name: z.string(), expires: z.iso.datetime({ offset: true }).optional() })
   .meta({ id: 'RetentionPolicy' });
 
-/** The node, and its jcr:content if it is a file: what protects a file alone would leave its bytes open to change. */
 async function pathsToProtect({ session, nodePath }: Call): Promise<string[]> {
-  const node = await session.getNode(nodePath);
-  const hasContent = (await node.isNodeType('nt:file')) && (await node.hasNode('jcr:content'));
-  return hasContent ? [nodePath, await (await node.getNode('jcr:content')).getPath()] : [nodePath];
+  const contentPath = await contentPathOf(await session.getNode(nodePath));
+  return contentPath ? [nodePath, contentPath] : [nodePath];
 }
 
 function savePolicy(call: Call, change: (path: string) => Promise<void>): Promise<void> {
