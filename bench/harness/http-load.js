@@ -2,9 +2,9 @@
 import assert from 'node:assert/strict';
 import { connect } from 'node:net';
 import { finishWith, inputOfChild } from './child.js';
-import { repeat } from './timing.js';
+import { each, repeat } from './timing.js';
 
-const { url, authorization, length, connections, seconds } = await inputOfChild();
+const { url, authorization, length, connections, warmUp, seconds } = await inputOfChild();
 const { hostname, host, port, pathname } = new URL(url);
 const request = Buffer.from(`GET ${pathname} HTTP/1.1\r\nHost: ${host}\r\nAuthorization: ${authorization}\r\n\r\n`);
 
@@ -30,6 +30,6 @@ function connection() {
 
 const gets = Array.from({ length: connections }, connection);
 const get = (_, lane) => gets[lane]();
-await repeat(seconds / 2, connections, get);
+await each(warmUp, connections, get);
 process.send('warm');
 finishWith(await repeat(seconds, connections, get));

@@ -27,11 +27,11 @@ export async function timedWithDelay(work) {
   return { ...result, delay: monitor.max / 1e6 };
 }
 
-/** Calls `work(index)` for each index below `count`, `width` at a time. */
+/** Calls `work(index, lane)` for each index below `count`, `width` at a time. */
 export async function each(count, width, work) {
   let next = 0;
-  const lane = async () => {
-    while (next < count) await work(next++);
+  const lane = async (_, number) => {
+    while (next < count) await work(next++, number);
   };
   await Promise.all(Array.from({ length: width }, lane));
   return count;

@@ -60,10 +60,12 @@ export const BASELINE_ROWS = {
         const buffers = distinctBuffers(context.scaled(1000), 16 * KiB);
         const session = await addBinaries(await context.fileRepository(), 'files', buffers);
         const paths = buffers.map((_, index) => `/files/file-${index}/data`);
-        return warmRate(context.seconds / 2, 1, async (index) => {
+        const read = async (index) => {
           const property = await session.getProperty(paths[index % paths.length]);
           assert.equal((await property.getBinary().getBuffer()).length, 16 * KiB);
-        });
+        };
+        await each(paths.length, 1, read);
+        return warmRate(context.seconds / 2, 1, read);
       },
     },
   },

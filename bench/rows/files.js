@@ -24,6 +24,7 @@ async function timeGets(context, url, authorization) {
     authorization,
     length: 16 * KiB,
     connections: 16,
+    warmUp: context.scaled(10_000),
     seconds: context.seconds,
   });
   await load.next();

@@ -64,10 +64,12 @@ function readingAs(login) {
   const run = async (context) => {
     const { url, paths } = context.fixture;
     const session = await login(await context.repository({ url, s3: undefined }));
-    return warmRate(context.seconds / 2, 1, async (index) => {
+    const read = async (index) => {
       const node = await session.getNode(paths[(index * 7919) % paths.length]);
       assert.ok((await node.getProperty('title')).getString());
-    });
+    };
+    await each(paths.length, 1, read);
+    return warmRate(context.seconds / 2, 1, read);
   };
   return { run };
 }

@@ -64,6 +64,7 @@ export const SAVE_ROWS = {
         await save(index, lane);
         wait = Math.max(wait, performance.now() - began);
       };
+      await repeat(context.seconds, 16, timedSave);
       process.send('ready');
       await once(process, 'message');
       // Well over the limit on a wait, so that a writer that starves shows.

@@ -22,16 +22,40 @@ function timeLarge(count, store) {
   return timedWithDelay(() => store(mebibytes(count)).then(() => count));
 }
 
-const SMALL_COUNT = 5000;
-const SMALL_WARM_UP = 500;
-
-async function timeSmall(context, store, settle) {
-  const [warmUp, count] = [context.scaled(SMALL_WARM_UP), context.scaled(SMALL_COUNT)];
-  const buffers = distinctBuffers(warmUp + count, 16 * KiB);
-  await each(warmUp, 32, (index) => store(buffers[count + index], count + index));
-  await settle?.();
-  return timed(() => each(count, 32, (index) => store(buffers[index], index)));
+/** Times bursts of small records, after some that warm up. `settle` runs after each burst, and is not timed. */
+async function timeBursts({ size, warmUps, bursts }, store, settle) {
+  const total = { amount: 0, requests: 0, cpu: 0 };
+  let seconds = 0;
+  for (const [burst, count] of [...warmUps, ...new Array(bursts).fill(size)].entries()) {
+    await settle?.();
+    const buffers = distinctBuffers(count, 16 * KiB);
+    const result = await timed(() => each(count, 32, (index) => store(buffers[index], `${burst}-${index}`)));
+    if (burst < warmUps.length) continue;
+    for (const key of Object.keys(total)) total[key] += result[key];
+    seconds += count / result.rate;
+  }
+  return { ...total, rate: total.amount / seconds };
 }
+
+/** `shapeOf(context)` gives the bursts. */
+function addingSmall(shapeOf, settings) {
+  const bare = (context) =>
+    timeBursts(shapeOf(context), async (bytes, name) => {
+      const temp = join(context.folder, name);
+      await rename(temp, join(context.folder, await hashWriteAndSync(temp, [bytes])));
+    });
+  const run = async (context) => {
+    const store = await context.dataStore(settings);
+    context.abandon();
+    const [add, flush] = [(bytes) => store.addRecord(bytes), () => store.flush()];
+    return timeBursts(shapeOf(context), add, flush);
+  };
+  const yardstick = { label: 'hash, write, fsync, rename', run: bare };
+  return { unit: 'records/s', rounds: 3, target: 0.8, yardstick, product: { run } };
+}
+
+/** The default queue takes 100. */
+const shortBursts = (context) => ({ size: 96, warmUps: [96, 96], bursts: context.scaled(8) });
 
 export const WRITE_ROWS = {
   'add-large': {
@@ -54,36 +78,23 @@ export const WRITE_ROWS = {
   },
 
   'add-small': {
-    title: 'addRecord, 16 KiB, 32 at a time',
-    unit: 'records/s',
-    target: 0.8,
-    yardstick: {
-      label: 'hash, write, fsync, rename',
-      run: (context) =>
-        timeSmall(context, async (bytes, index) => {
-          const temp = join(context.folder, `temp-${index}`);
-          await rename(temp, join(context.folder, await hashWriteAndSync(temp, [bytes])));
-        }),
-    },
+    ...addingSmall(shortBursts),
+    title: 'addRecord, 16 KiB, bursts of 96',
     peer: {
       label: 'cacache put, with no sync',
       async run(context) {
         const { default: cacache } = await import('cacache');
         const options = { algorithms: ['sha256'] };
-        return timeSmall(context, (bytes, index) => cacache.put(context.folder, String(index), bytes, options));
+        return timeBursts(shortBursts(context), (bytes, name) => cacache.put(context.folder, name, bytes, options));
       },
     },
-    product: {
-      async run(context) {
-        const store = await context.dataStore({ asyncUploadLimit: SMALL_COUNT });
-        context.abandon();
-        return timeSmall(
-          context,
-          (bytes) => store.addRecord(bytes),
-          () => store.flush(),
-        );
-      },
-    },
+  },
+
+  'add-many': {
+    ...addingSmall((context) => ({ size: context.scaled(5000), warmUps: [200], bursts: 1 }), {
+      asyncUploadLimit: 5000,
+    }),
+    title: 'addRecord, 16 KiB, 5,000 in a row',
   },
 
   upload: {
