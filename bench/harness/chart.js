@@ -1,7 +1,7 @@
 import { figure } from './report.js';
 
 const [WIDTH, LEFT, RIGHT, TOP, ROW] = [900, 370, 70, 78, 24];
-const TICKS = [0.25, 0.5, 1, 2, 4, 8, 16, 32, 64];
+const TICKS = [0.125, 0.25, 0.5, 1, 2, 4, 8, 16, 32, 64];
 const [INK, FAINT, MET, MISSED] = ['#1f2328', '#656d76', '#2f6fb3', '#d9730d'];
 
 const escape = (words) => words.replaceAll('&', '&amp;').replaceAll('<', '&lt;');

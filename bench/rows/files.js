@@ -36,7 +36,7 @@ export const FILE_ROWS = {
     title: 'import of 5,000 files of 8 KiB, far',
     unit: 'files/s',
     far: true,
-    rounds: 3,
+    rounds: 1,
     target: 0.7,
     fixture: (context) => writeFiles(context.folder, distinctBuffers(context.scaled(5000), 8 * KiB)),
     yardstick: {

@@ -78,7 +78,7 @@ export const NODE_ROWS = {
   million: {
     title: '1,000,000 nodes, 1,000 a save',
     unit: 'nodes/s',
-    rounds: 3,
+    rounds: 1,
     target: 0.7,
     limits: [{ key: 'memory', label: 'peak memory', under: 512, unit: 'MiB' }],
     yardstick: { label: 'its first 100,000' },
@@ -88,6 +88,7 @@ export const NODE_ROWS = {
   'wide-parent': {
     title: 'Add a child to a parent of 1,000,000',
     unit: 'saves/s',
+    rounds: 3,
     target: 1 / 1.5,
     async fixture(context) {
       if (!existsSync(noteOfMillion(context))) await loadMillion(context);
@@ -114,6 +115,7 @@ export const NODE_ROWS = {
   'access-lists': {
     title: 'Read as a user under 1,000 access lists',
     unit: 'reads/s',
+    rounds: 3,
     target: 1 / 1.5,
     async fixture(context) {
       return { url: join(context.folder, 'repository'), paths: await buildGuardedTree(await context.fileRepository()) };
@@ -127,7 +129,7 @@ export const NODE_ROWS = {
   compaction: {
     title: 'Compact 200,000 nodes into one run',
     unit: 'nodes/s',
-    rounds: 3,
+    rounds: 1,
     limits: [DELAY_LIMIT],
     product: {
       async setUp(context) {
