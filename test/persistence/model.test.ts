@@ -74,7 +74,9 @@ test.each(SEEDS)('several writers under faults leave what a plain tree does (see
   const model = new PlainTree();
   const journal: string[] = [];
 
-  for (let round = 0; round < ROUNDS; round++) {
+  // Real timers decide some races, so a seed may need more rounds before each kind of event has happened.
+  const unseen = () => Object.entries(seen).filter(([, count]) => count === 0);
+  for (let round = 0; round < ROUNDS || (unseen().length > 0 && round < 10 * ROUNDS); round++) {
     // Where a reordered node lands among others that move at the same time is left open, so it moves alone.
     const isOrdering = round % 5 === 4;
     const saves: { name: string; operations: Operation[]; writer; session }[] = [];
@@ -141,5 +143,5 @@ test.each(SEEDS)('several writers under faults leave what a plain tree does (see
   const cold = await open({ store: objects as never, readOnly: true });
   expect(await dump(await cold.session.getRootNode())).toEqual(model.dump());
   expect(await cold.repository.check()).toMatchObject({ items: [], nodeCount: model.nodes.size + journal.length + 3 });
-  expect(Object.entries(seen).filter(([, count]) => count === 0)).toEqual([]);
+  expect(unseen()).toEqual([]);
 });
