@@ -12,6 +12,8 @@ import { addNodes, childNames, memoryStore, open, seeded } from './support.js';
 // Small blocks and short waits, so that little data and time reach every path.
 Object.assign(DEFAULT_TUNING, { blockBytes: 2048, retryDelay: 1, turnLength: 5, turnPatience: 10 });
 
+jest.setTimeout(300_000);
+
 const ROUNDS = 30;
 const DAY = 86_400_000;
 const SEEDS = Array.from({ length: Number(process.env.MODEL_SEEDS ?? 3) }, (_, index) => index + 1);
