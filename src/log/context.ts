@@ -32,7 +32,7 @@ export const DEFAULT_TUNING = {
   settleTimeout: 30_000,
   retryDelay: 50,
   /** For how long a busy writer keeps the log while another waits. */
-  turnLength: 400,
+  turnLength: 550,
   /** The least time that a waiting writer is given to take its turn. */
   turnPatience: 1500,
   /** For how long a reader waits for a poll before it goes on with what is known. */
