@@ -3,8 +3,9 @@ import type { ManagedCache } from '../cache/managed-cache.js';
 import { CorruptDataError } from '../errors.js';
 import type { Advance } from '../log/types.js';
 import type { NodeId } from '../model/identifier.js';
-import { namespaceLength, type Name } from '../model/name.js';
-import { childPath, type Segment } from '../model/path.js';
+import { NameResolver, type Name } from '../model/name.js';
+import { Namespaces } from '../model/namespaces.js';
+import { childPath, formatSegment, type Segment } from '../model/path.js';
 import { ROOT_ID } from '../persistence/bundle.js';
 import { ID_LENGTH, SIBLINGS } from '../persistence/keys.js';
 import { descend, indexOf, lineageOf } from '../persistence/lineage.js';
@@ -149,9 +150,11 @@ export class CachingHierarchyManager {
   }
 }
 
-function standardForm({ name, index }: Segment): string {
-  const text = namespaceLength(name) > 0 ? `{}${name}` : name;
-  return index > 1 ? `${text}[${index}]` : text;
+/** With no prefixes of its own, a resolver writes any name as it is kept, whatever is registered. */
+const STANDARD_NAMES = new NameResolver(Namespaces.builtIn);
+
+function standardForm(segment: Segment): string {
+  return formatSegment(segment, STANDARD_NAMES);
 }
 
 function inconsistent(path: string): CorruptDataError {
