@@ -68,14 +68,18 @@ test('emptied folders go, without failing those who write to them', async () => 
 test('processes that race and are killed leave whole objects, each with one winner', async () => {
   const folder = tempFolder();
   const writers = [1, 2, 3].map(() => startChild(new URL('programs/fill-slots.js', import.meta.url), [folder]));
-  await Promise.all(writers.map((writer) => writer.nextLine()));
-  await Promise.any(writers.map((writer) => writer.nextLine(/\d\d/)));
+  await Promise.all(writers.map((writer) => writer.nextLine('ready')));
+  for (const writer of writers) writer.send('go');
+  // One that falls behind may never win a slot, so the test waits for tries and not for wins.
+  await Promise.all(writers.map((writer) => writer.nextLine(/ 20$/)));
   await Promise.all(writers.map((writer) => writer.kill()));
   const store = new FileObjectStore(folder);
   const contentOf = ({ pid }) => `${pid} `.repeat(5000);
   for (const key of await keysOf(store)) expect(writers.map(contentOf)).toContain(await textOf(store, key));
   for (const writer of writers) {
-    for (const slot of writer.lines) expect(await textOf(store, `log/${slot}`)).toBe(contentOf(writer));
+    for (const [outcome, slot] of writer.lines.slice(1).map((line) => line.split(' '))) {
+      expect((await textOf(store, `log/${slot}`)) === contentOf(writer)).toBe(outcome === 'won');
+    }
   }
 });
 
