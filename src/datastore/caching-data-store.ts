@@ -2,7 +2,7 @@ import { EventEmitter } from 'node:events';
 import { types } from 'node:util';
 import { ConfigurationError, InvalidArgumentError } from '../errors.js';
 import { abortSignal, parseOptions } from '../settings/options.js';
-import { parseDuration, type Duration } from '../settings/units.js';
+import type { Duration } from '../settings/units.js';
 import type { RequestCounts, RequestOptions } from '../storage/object-store.js';
 import { openObjectStore } from '../storage/open.js';
 import { listRecords } from './backend/listings.js';
@@ -14,6 +14,7 @@ import { checkIdentifier, notFound } from './identifier.js';
 import { Records } from './records.js';
 import { resolveSettings, type DataStoreOptions, type EffectiveSettings } from './settings.js';
 import { discardSource, type BinarySource } from './source.js';
+import { age } from './sweep/age.js';
 import { deleteOlderThan, refuseIfShared } from './sweep/stand-alone.js';
 
 export type { DataStoreOptions, DataStoreSettings, EffectiveSettings } from './settings.js';
@@ -141,7 +142,7 @@ export class CachingDataStore extends EventEmitter<DataStoreEvents> implements A
     this.#core.checkOpen();
     const signal = signalIn(options);
     const pending = this.#core.uploads.identifiers().sort().reverse();
-    for await (const page of listRecords(this.#core.store, '', { signal })) {
+    for await (const page of listRecords(this.#core.store, { signal })) {
       for (const { id } of page) {
         while (pending.length > 0 && pending.at(-1)! < id) yield pending.pop()!;
         if (pending.at(-1) === id) pending.pop();
@@ -183,7 +184,7 @@ export class CachingDataStore extends EventEmitter<DataStoreEvents> implements A
    */
   async deleteAllOlderThan(min: number | Date, options: DeleteOlderOptions = {}): Promise<number> {
     this.#core.checkWritable();
-    const parsed = parseOptions(options, { signal: abortSignal, trashAge: parseDuration });
+    const parsed = parseOptions(options, { signal: abortSignal, trashAge: age('d') });
     return deleteOlderThan(this.#records, timeOf(min, 'deleteAllOlderThan'), parsed);
   }
 

@@ -3,11 +3,12 @@ import { eachLimited } from '../async/each-limited.js';
 import { CorruptDataError, RecordNotFoundError } from '../errors.js';
 import type { ObjectStore, RequestOptions } from '../storage/object-store.js';
 import { openObjectStore, type S3Options } from '../storage/open.js';
-import { deleteAll, encodeMeta, KEYS } from './backend/meta.js';
-import { parentUrlOf } from './backend/ownership.js';
+import { deleteAll } from './backend/meta.js';
+import { isLinked, parentUrlOf } from './backend/ownership.js';
 import { CachingDataStore } from './caching-data-store.js';
 import { Core } from './core.js';
-import { checkIdentifier, keyOf } from './identifier.js';
+import { checkIdentifier } from './identifier.js';
+import { addPin, findPin } from './pins.js';
 import { Records } from './records.js';
 import type { RepositoryRecords } from './repository-records.js';
 import { mergeS3, resolveSettings, type DataStoreSettings } from './settings.js';
@@ -47,7 +48,7 @@ export async function openForRepository(
     // The store's own URL is absolute, and has one spelling.
     url: parentUrlOf(own) ?? options.repository.url,
     endpoint: sameServer || !own.url.startsWith('s3:') ? undefined : (own.endpoint ?? 'aws'),
-    beside: sameServer && own.url === store.url,
+    beside: sameServer && own.url === store.url && !(await isLinked(own)),
   };
   const records = new Records(await Core.open({ store, ownsStore: opened !== undefined, settings, repository }));
   const dataStore = CachingDataStore.over(records);
@@ -56,14 +57,6 @@ export async function openForRepository(
 
 function forRepository(records: Records, dataStore: CachingDataStore): RepositoryRecords {
   const { core } = records;
-  const { store, references } = core;
-  const pinOf = (id: string) => KEYS.pins + keyOf(id);
-  const pinnedIdentifier = async (reference: string) => {
-    core.checkOpen();
-    const id = references.identifierIn(reference);
-    return id && (await store.head(pinOf(id))) ? id : undefined;
-  };
-
   return {
     recordOf(id, length) {
       checkIdentifier(id);
@@ -78,29 +71,19 @@ function forRepository(records: Records, dataStore: CachingDataStore): Repositor
         options?.signal,
       ),
     inspect: (id, options) => inspect(core, id, options),
-    async addPinned(source, options = {}) {
+    async addPinned(source, options) {
       const record = await dataStore.addRecord(source, options);
-      const { identifier: id } = record;
-      try {
-        await abortable(records.whenStored(id), options.signal);
-        await store.put(pinOf(id), encodeMeta('pin', { pinnedAt: new Date().toISOString() }), options);
-        // A process that was paused past its lease may have lost the record before the pin was there.
-        await records.confirm(id, options);
-        return record;
-      } catch (error) {
-        record.release();
-        throw error;
-      }
+      return addPin(records, record, options).finally(() => record.release());
     },
     async getPinned(reference) {
-      const id = await pinnedIdentifier(reference);
-      return id ? records.get(id, false) : null;
+      const pin = await findPin(records, reference);
+      return pin ? records.get(pin.id, false) : null;
     },
     async unpin(reference) {
       core.checkWritable();
-      const id = await pinnedIdentifier(reference);
-      if (id) await deleteAll(store, [pinOf(id)]);
-      return id !== undefined;
+      const pin = await findPin(records, reference);
+      if (pin) await deleteAll(core.store, [pin.key]);
+      return pin !== undefined;
     },
   };
 }

@@ -1,5 +1,6 @@
 import type { RequestOptions } from '../storage/object-store.js';
 import type { DataRecord } from './data-record.js';
+import type { Pin } from './pins.js';
 import type { BinarySource } from './source.js';
 
 /** What a repository asks of its data store, beyond what every user may. */
@@ -16,9 +17,9 @@ export interface RepositoryRecords {
   /** Whether the backend has the record, live or in the trash, and with `verify` whether its bytes fit its name. */
   inspect(identifier: string, options: RequestOptions & { verify: boolean }): Promise<'ok' | 'missing' | 'corrupt'>;
   /** Adds a record that needs no node: when this resolves it is in the backend, and stays until it is unpinned. */
-  addPinned(source: BinarySource, options?: RequestOptions): Promise<DataRecord>;
-  /** `null` if the reference is not validly signed, or its record is not pinned. */
+  addPinned(source: BinarySource, options?: RequestOptions): Promise<Pin>;
+  /** `null` unless the reference is that of a pin which is still there. */
   getPinned(reference: string): Promise<DataRecord | null>;
-  /** Leaves the record to the collector. Equal content has one pin, however often it was added. `false` if it had none. */
+  /** Removes that one pin. A record with none left is the collector's. `false` if there was no such pin. */
   unpin(reference: string): Promise<boolean>;
 }

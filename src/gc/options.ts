@@ -1,11 +1,12 @@
+import { age } from '../datastore/sweep/age.js';
 import { MAX_DEADLINE } from '../datastore/sweep/runs.js';
 import { DEFAULT_TRASH_AGE } from '../datastore/sweep/sweep.js';
 import type { CollectedRecord, CollectionCounts } from '../datastore/sweep/types.js';
 import { ConfigurationError } from '../errors.js';
 import { internalsOf } from '../repository/internals.js';
 import type { Repository } from '../repository/repository.js';
-import { abortSignal, callback, flag, parseOptions, type Parser } from '../settings/options.js';
-import { parseDuration, type Duration } from '../settings/units.js';
+import { abortSignal, callback, flag, parseOptions } from '../settings/options.js';
+import type { Duration } from '../settings/units.js';
 
 export interface CollectionProgress extends CollectionCounts {
   phase: 'mark' | 'sweep' | 'clean-up';
@@ -27,14 +28,6 @@ export interface CollectionOptions {
   onProgress?: (progress: CollectionProgress) => void;
   /** Told of each record that is trashed, restored or purged, or in a dry run would be. */
   onRecord?: (record: CollectedRecord) => void;
-}
-
-/** A bare 24 or 7 can only have been meant as hours or days, and as milliseconds would delete at once. */
-function age(unit: string): Parser<number> {
-  return (value, setting) => {
-    if (typeof value !== 'number' || value <= 0 || value >= 100) return parseDuration(value, setting);
-    throw new ConfigurationError(`${setting}: ${value} would mean milliseconds; write a unit, as in "${value}${unit}"`);
-  };
 }
 
 const PARSERS = {

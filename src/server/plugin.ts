@@ -62,7 +62,7 @@ const tidyContentType: onRequestHookHandler = ({ raw: { headers } }, _reply, don
 
 /** A reference opens its record, so it is kept out of logs, as is the query. */
 export function pathToLog(url: string): string {
-  return pathnameOf(url).replace(/([\da-f]{40}(?::|%3a))[\da-f]{40}/gi, '$1…');
+  return pathnameOf(url).replace(/([\da-f]{40}(?::|%3a))[\da-f]{40}(?:(?::|%3a)[\da-f]+)?/gi, '$1…');
 }
 
 function withoutReference({ method, url, ip }: FastifyRequest) {

@@ -69,7 +69,6 @@ test('versions, held nodes, unsaved changes and pins keep their binaries', async
   await writer.remove('versioned/data');
   const { records } = internalsOf(writer.repository);
   const pinned = await records.addPinned(bytesOf('pinned'));
-  pinned.release();
   await writer.stage('unsaved');
 
   const { collect } = await connect();

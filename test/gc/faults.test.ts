@@ -96,7 +96,7 @@ test('G4: the swept set is the plain set difference', async () => {
       await root.delete(named('missing').map((name) => `datastore/${keyOf(idOf(name))}`));
       const { store, collect, repository } = await connect();
       const { records } = internalsOf(repository);
-      for (const name of named('pinned')) (await records.addPinned(bytesOf(name))).release();
+      for (const name of named('pinned')) await records.addPinned(bytesOf(name));
       const held = named('held').map((name) => records.recordOf(idOf(name), SIZE));
       store.intercept('list', ({ key, args }) => root.list(key, { ...(args[1] as object), pageSize }));
 

@@ -23,21 +23,24 @@ export function parseTrashKey(key: string): { id: string; run: string } | undefi
   return id && run ? { id, run } : undefined;
 }
 
-/** Pages, possibly empty, of the keys right under `prefix` that name records, in order. */
-export async function* listRecords(
-  store: ObjectStore,
-  prefix: string,
-  options?: RequestOptions & { pageSize?: number },
-): AsyncGenerator<ListedRecord[]> {
-  for await (const page of store.list(prefix, options)) {
+/** Pages of the identifiers of pinned records, in order, once for each pin. */
+export async function* listPinned(store: ObjectStore, options?: RequestOptions): AsyncGenerator<string[]> {
+  for await (const page of store.list(KEYS.pins, options)) {
+    yield page.flatMap(({ key }) => identifierOf(key.slice(KEYS.pins.length).split('.')[0]!) ?? []);
+  }
+}
+
+/** Pages, possibly empty, of the keys that name records, in order. */
+export async function* listRecords(store: ObjectStore, options?: RequestOptions): AsyncGenerator<ListedRecord[]> {
+  for await (const page of store.list('', options)) {
     const records: ListedRecord[] = [];
     for (const { key, size, lastModified } of page) {
-      const id = identifierOf(key.slice(prefix.length));
+      const id = identifierOf(key);
       if (id) records.push({ id, key, size, lastModified });
     }
     yield records;
     // No record sorts after `f`, and the trash does.
-    if ((page.at(-1)?.key ?? '') > `${prefix}g`) return;
+    if ((page.at(-1)?.key ?? '') > 'g') return;
   }
 }
 

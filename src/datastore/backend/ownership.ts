@@ -1,4 +1,7 @@
 import { createHash } from 'node:crypto';
+import { lstat } from 'node:fs/promises';
+import { dirname } from 'node:path';
+import { nullIfAbsent } from '../../storage/descriptors.js';
 import type { ObjectStore, RequestOptions } from '../../storage/object-store.js';
 import { listRecords, listTrash } from './listings.js';
 import { deleteAll, encodeMeta, KEYS, listAll, readMeta } from './meta.js';
@@ -31,6 +34,12 @@ const OWN_FOLDER = /\/datastore\/?$/;
 /** The URL of the repository whose own data store this would be. */
 export function parentUrlOf(store: ObjectStore): string | undefined {
   return OWN_FOLDER.test(store.url) ? store.url.replace(OWN_FOLDER, '') : undefined;
+}
+
+/** Whether the store's folder is a symbolic link. A copy of the repository round it then shares the records. */
+export async function isLinked(store: ObjectStore): Promise<boolean> {
+  const folder = store.localPath && (await lstat(dirname(store.localPath('META'))).catch(nullIfAbsent));
+  return folder?.isSymbolicLink() ?? false;
 }
 
 export function registrationNameOf({ id, url, endpoint, beside }: Applicant): string {
@@ -81,7 +90,7 @@ export function clearUnowned(store: ObjectStore): Promise<void> {
 }
 
 async function hasRecords(store: ObjectStore): Promise<boolean> {
-  for await (const page of listRecords(store, '')) if (page.length > 0) return true;
+  for await (const page of listRecords(store)) if (page.length > 0) return true;
   for await (const page of listTrash(store, undefined)) if (page.length > 0) return true;
   return false;
 }

@@ -1,6 +1,6 @@
 import { TimeSlice } from '../../async/time-slice.js';
 import type { ObjectStore } from '../../storage/object-store.js';
-import { listRecords, listTrash, type ListedRecord, type TrashCopy } from '../backend/listings.js';
+import { listPinned, listRecords, listTrash, type ListedRecord, type TrashCopy } from '../backend/listings.js';
 import { KEYS } from '../backend/meta.js';
 import { Cursor } from './cursor.js';
 
@@ -20,10 +20,10 @@ export interface Stock {
 /** Merges the listings of the records, the trash and the pins with the marks, in one pass and constant memory. */
 export async function* inventory(store: ObjectStore, marks: Marks[], signal?: AbortSignal): AsyncGenerator<Stock[]> {
   const idOf = ({ id }: ListedRecord) => id;
-  const live = new Cursor(listRecords(store, '', { signal }), idOf, `The listing of ${store.url}`);
+  const live = new Cursor(listRecords(store, { signal }), idOf, `The listing of ${store.url}`);
   const trash = new Cursor(listTrash(store, undefined, { signal }), idOf, `The listing of ${store.url}/trash`);
   const wanted = [
-    new Cursor(listRecords(store, KEYS.pins, { signal }), idOf, `The listing of ${store.url}/${KEYS.pins}`),
+    new Cursor(listPinned(store, { signal }), (id) => id, `The listing of ${store.url}/${KEYS.pins}`),
     ...marks.map((pages) => new Cursor(pages, (id) => id, "A repository's index of binaries")),
   ];
   const cursors = [live, trash, ...wanted];

@@ -21,9 +21,11 @@ export const recordRoutes = [
     responses: { 201: ['Stored', StoredRecord] },
     async handle(call) {
       const { internals, prefix } = call.service;
-      const { reference, length, identifier } = await receive(call, uploadOf(call), async (source, signal) =>
-        call.hold(await internals.records.addPinned(source, { signal })),
+      const { reference, length, identifier } = await receive(call, uploadOf(call), (source, signal) =>
+        internals.records.addPinned(source, { signal }),
       );
+      // Each POST has a reference of its own, and a client that has left will never learn this one.
+      if (call.request.raw.socket.destroyed) await internals.records.unpin(reference);
       const headers = { etag: `"${identifier}"`, location: `${prefix}/records/${reference}` };
       call.json(201, { reference, size: length, sha256: identifier }, headers);
     },
@@ -48,7 +50,7 @@ export const recordRoutes = [
     id: 'deleteRecord',
     method: 'DELETE',
     url: '/records/{reference}',
-    summary: 'Leaves a record to the collector',
+    summary: 'Gives up a reference. Others to the same bytes stay',
     access: 'recordsGroup',
     responses: { 204: ['Deleted'] },
     async handle(call) {
