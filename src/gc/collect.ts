@@ -6,7 +6,7 @@ import { sweep } from '../datastore/sweep/sweep.js';
 import { Tally } from '../datastore/sweep/tally.js';
 import { CollectionRefusedError } from '../errors.js';
 import { commitFence, heldBinaries } from '../persistence/collection.js';
-import { borrow, openMember, registrationOf, unreadable, type Member } from './members.js';
+import { borrow, openMember, registrationIn, unreadable, type Member } from './members.js';
 import { resolveOptions, type CollectionOptions, type CollectionProgress } from './options.js';
 import { saveReport, type CollectionReport } from './report.js';
 import { resolveTarget, type CollectionTarget, type Target } from './target.js';
@@ -104,7 +104,7 @@ class Collection {
     const open = repository ? [repository, ...repositories] : repositories;
     this.#members.push(...[...new Set(open)].map(borrow));
     for (const registration of registrations) {
-      if (open.some((each) => registrationOf(each) === registration.name)) continue;
+      if (open.some((each) => registrationIn(store, each) === registration.name)) continue;
       const opening = openMember(this.#target, registration, dryRun);
       this.#members.push(await opening.catch((cause: unknown) => Promise.reject(unreadable(registration, cause))));
     }

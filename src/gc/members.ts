@@ -24,8 +24,10 @@ export function borrow({ store, log }: RepositoryInternals): Member {
   return { url: store.url, log, nodes: withPrefix(store, 'nodes/'), close: async () => {} };
 }
 
-export function registrationOf({ dataStore }: RepositoryInternals): string | undefined {
-  return CachingDataStore.recordsOf(dataStore)?.core.registration;
+/** Its name in `store`. A repository and its copy have the same name, each in its own `datastore/` folder. */
+export function registrationIn(store: ObjectStore, { dataStore }: RepositoryInternals): string | undefined {
+  const core = CachingDataStore.recordsOf(dataStore)?.core;
+  return core?.store.url === store.url ? core.registration : undefined;
 }
 
 /** Rejects with RepositoryNotFoundError if the repository is not at its URL any more. It never creates one. */
