@@ -13,7 +13,7 @@ export type Surroundings = Pick<NodeJS.Process, 'stdin' | 'stdout' | 'stderr' | 
 /** Whoever read stdout has had enough, as `head` does. It is no failure. */
 export class OutputClosed extends Error {}
 
-export function printable(text: string): string {
+function printable(text: string): string {
   return text.replace(EVERY_UNPRINTABLE, percentEncode);
 }
 

@@ -6,7 +6,7 @@ import { parseRelativePath, type Segment } from '../model/path.js';
 import { single, type BinaryValue, type PropertyState } from '../model/value.js';
 import { ROOT_ID, type Bundle } from '../persistence/bundle.js';
 import { descend } from '../persistence/lineage.js';
-import { Binary } from '../repository/binary.js';
+import type { Binary } from '../repository/binary.js';
 import type { Editor } from '../repository/editor.js';
 import type { Node } from '../repository/node.js';
 import type { Session } from '../repository/session.js';
@@ -23,48 +23,37 @@ export interface FileContent {
   readonly lastModified: Date | undefined;
 }
 
-export interface StoredFile extends Omit<FileContent, 'data'> {
-  /** Dispose of it when done. */
-  readonly binary: Binary;
-}
-
-export interface WriteFileOptions {
-  /** By the name's extension unless given. */
-  mimeType?: string;
-  encoding?: string;
-  /** Now, unless given. */
-  lastModified?: Date;
-  /** Throws to refuse the write. It sees the file as the commit finds it, and may be called several times. */
-  precondition?: (existing: FileContent | undefined) => void;
-}
-
 export function mimeTypeOf(fileName: string): string {
   // A bare "json" is a name, not an extension.
   return (fileName.includes('.') ? mime.getType(fileName) : null) ?? 'application/octet-stream';
 }
 
-/** The node at a path, if the session can read it. `[identifier]` names any node. */
-export async function findNode(session: Session, filePath: string): Promise<Node | undefined> {
-  const bundle = await findBundle(await session.core.view(), filePath);
-  return bundle && session.core.facade.wrap(bundle);
+/** The node that a path of the form `[identifier]` names. */
+export function identifierIn(filePath: string): NodeId | undefined {
+  return parseNodeId(/^\[(.*)\]$/.exec(filePath)?.[1] ?? '');
 }
 
+/** The node at a path, if the session can read it. */
 export async function findBundle(view: View, filePath: string): Promise<Bundle | undefined> {
-  let id = parseNodeId(/^\[(.*)\]$/.exec(filePath)?.[1] ?? '');
+  let id = identifierIn(filePath);
   if (id !== undefined) return view.find(id);
   id = ROOT_ID;
   for (const fileName of splitFilePath(filePath)) id &&= await childNamed(view, id, fileName);
   return view.find(id);
 }
 
-/** Readable or not. Where no file has the name, it may be one that only a node can have: `jcr:content`, `item[2]`. */
+/**
+ * Readable or not. Where no file has the name, it may be one that only a node can have: `jcr:content`, `item[2]`,
+ * or `caf%E9` for a file whose name is not UTF-8.
+ */
 async function childNamed(view: View, parentId: NodeId, fileName: string): Promise<NodeId | undefined> {
   const name = toNodeName(fileName);
   const [child] = await view.tree.siblings(parentId, name);
   if (child || name === fileName) return child?.id;
   const [, base, index] = /^(.+)\[([1-9]\d*)\]$/s.exec(fileName) ?? [];
   const sibling = base && (await view.tree.siblings(parentId, toNodeName(base)))[Number(index) - 1];
-  const segments = /[:{]/.test(fileName) ? asSegments(view, fileName) : undefined;
+  const isNodeName = /[:{]/.test(fileName) || !toFileName(fileName).isWellFormed();
+  const segments = isNodeName ? asSegments(view, fileName) : undefined;
   return sibling ? sibling.id : segments && descend(view.tree, parentId, segments);
 }
 
@@ -111,16 +100,6 @@ function valueOf<T = string>(node: Bundle, name: Name, type: PropertyState['type
   return state?.type === type && !state.multiple ? (state.values[0] as T) : undefined;
 }
 
-/** A file's bytes and what describes them, all of one revision. `undefined` for a folder. */
-export async function readFile(node: Node): Promise<StoredFile | undefined> {
-  const { core } = node.getSession();
-  const view = await core.view();
-  const content = await contentOf(view, await view.node(node.getIdentifier()));
-  if (!content) return undefined;
-  const { data, ...rest } = content;
-  return { ...rest, binary: new Binary(core.internals.records, data) };
-}
-
 /**
  * The last of the folders, which are created as needed. An nt:folder takes only files and folders, so `forAnyNodes`
  * makes nodes of the parent's default type, where it has one.
@@ -158,13 +137,16 @@ async function readable(view: View, id: NodeId): Promise<Bundle> {
   throw new AccessDeniedError('This user may not write at that path');
 }
 
-/** Adds an nt:file, or replaces the content of the one that is there, which keeps its identifier and all else. */
+/**
+ * Adds an nt:file, or replaces the content of the one that is there, which keeps its identifier and all else.
+ * `precondition` sees the file as the commit finds it, and throws to refuse the write.
+ */
 export async function putFile(
   editor: Editor,
   parentId: NodeId,
   name: Name,
   content: FileContent,
-  precondition?: WriteFileOptions['precondition'],
+  precondition?: (existing: FileContent | undefined) => void,
 ): Promise<{ file: Bundle; created: boolean }> {
   const { view } = editor;
   const { data, mimeType = mimeTypeOf(toFileName(name)), encoding, lastModified = new Date() } = content;
@@ -206,22 +188,16 @@ export async function whenStored({ core }: Session, values: readonly BinaryValue
 }
 
 /** Commits a file and its missing parents at once, apart from the session's unsaved changes. The binary stays yours. */
-export async function writeFile(
-  session: Session,
-  filePath: string,
-  binary: Binary,
-  { precondition, mimeType, encoding, lastModified }: WriteFileOptions = {},
-): Promise<{ node: Node; created: boolean }> {
+export async function writeFile(session: Session, filePath: string, binary: Binary): Promise<void> {
   const folders = splitFilePath(filePath);
   const fileName = folders.pop();
   if (fileName === undefined) throw new ItemExistsError('"/" is a folder; name a file in it', { path: '/' });
-  const content = { data: valueOfBinary(session, binary), mimeType, encoding, lastModified };
+  const content = { data: valueOfBinary(session, binary), mimeType: undefined, lastModified: undefined };
   await whenStored(session, [content.data]);
-  const { file, created } = await session.core.commit(async (editor) => {
+  await session.core.commit(async (editor) => {
     const parent = await ensureFolders(editor, folders);
-    return putFile(editor, parent.id, toNodeName(fileName), content, precondition);
+    return putFile(editor, parent.id, toNodeName(fileName), content);
   });
-  return { node: session.core.facade.wrap(file), created };
 }
 
 /** Where a file's bytes lie. A shallow hold or a policy on the file alone would leave them open to change. */

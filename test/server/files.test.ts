@@ -1,5 +1,5 @@
 import { createHash, randomBytes } from 'node:crypto';
-import { findNode } from '../../src/transfer/files.js';
+import { findBundle } from '../../src/transfer/files.js';
 import { answerTo, serve, sha256 } from './support.js';
 
 let service, admin;
@@ -183,7 +183,7 @@ test.each([
     text: name,
     headers: { 'content-disposition': disposition },
   });
-  expect((await findNode(service.system, `/names/${name}`))?.getIdentifier()).toBe(json.id);
+  expect((await findBundle(await service.system.core.view(), `/names/${name}`))?.id).toBe(json.id);
   expect((await admin.get(`/nodes/[${json.id}]`)).json.filePath).toBe(`/names/${name}`);
 });
 

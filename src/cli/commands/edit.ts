@@ -5,12 +5,12 @@ import { quote } from '../../model/quote.js';
 import type { Editor } from '../../repository/editor.js';
 import { notFound } from '../../repository/view.js';
 import { splitFilePath, toNodeName } from '../../transfer/file-names.js';
-import { ensureFolders, isFile } from '../../transfer/files.js';
+import { ensureFolders, identifierIn, isFile } from '../../transfer/files.js';
 import { removeTree } from '../../transfer/remove-tree.js';
 import type { Action, Context } from '../context.js';
 import { UsageError } from '../errors.js';
 import { counted } from '../format.js';
-import { filePathOf, lookUp, nodeAt, shownPath } from '../paths.js';
+import { destinationOf, filePathOf, lookUp, nodeAt, shownPath } from '../paths.js';
 
 interface Flags {
   force?: boolean;
@@ -40,9 +40,10 @@ export function addEditing(program: Command, action: Action): void {
 }
 
 async function makeFolders(context: Context, paths: string[]): Promise<void> {
-  const folders = paths.map((path) => splitFilePath(filePathOf(path)));
-  const { core } = await context.login('create');
-  const made = await core.commit(async (editor) => {
+  paths.forEach(splitFilePath);
+  const session = await context.login('create');
+  const folders = await Promise.all(paths.map(async (path) => splitFilePath(await destinationOf(session, path))));
+  const made = await session.core.commit(async (editor) => {
     const results = [];
     for (const names of folders) {
       const { id } = await ensureFolders(editor, names);
@@ -62,7 +63,7 @@ async function move(context: Context, paths: string[], { force = false }: Flags)
 
 async function moveAll(editor: Editor, sources: string[], destination: string, force: boolean) {
   const { view } = editor;
-  const found = await lookUp(view, destination);
+  const found = await (identifierIn(destination) ? nodeAt : lookUp)(view, destination);
   const folder = found && !isFile(view, found) ? found : undefined;
   // Found first, since each move renumbers the same-name siblings that it leaves.
   const nodes = [];
@@ -75,7 +76,7 @@ async function moveAll(editor: Editor, sources: string[], destination: string, f
   for (const { node, from } of nodes) {
     const needsFolder = nodes.length > 1 || (destination.endsWith('/') && isFile(view, node));
     const parentPath = needsFolder ? destination : posix.dirname(posix.join('/', destination));
-    const parent = folder ?? (await lookUp(view, parentPath));
+    const parent = folder ?? (await (found && !needsFolder ? view.find(found.parentId) : lookUp(view, parentPath)));
     if (!parent || isFile(view, parent)) {
       throw new PathNotFoundError(`There is no folder ${quote(parentPath)}; make it with "leveret mkdir"`, {
         path: parentPath,

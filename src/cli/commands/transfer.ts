@@ -12,7 +12,7 @@ import type { Action, Context } from '../context.js';
 import { UsageError } from '../errors.js';
 import { counted } from '../format.js';
 import type { Output } from '../output.js';
-import { filePathOf } from '../paths.js';
+import { destinationOf, filePathOf } from '../paths.js';
 import { runXmlExport, runXmlImport, type XmlFlags } from './xml.js';
 
 interface Flags extends XmlFlags {
@@ -56,16 +56,22 @@ async function runImport(context: Context, source: string, path: string, flags: 
   await statSource(source);
   const { concurrency = DEFAULT_CONCURRENCY } = flags;
   const session = await context.login('create', { dataStore: { concurrentUploadsThreads: concurrency } });
-  const counts = await importFolder(session, source, filePathOf(path), reporting(context, concurrency));
+  const counts = await importFolder(
+    session,
+    source,
+    await destinationOf(session, path),
+    reporting(context, concurrency),
+  );
   summarize(context.output, 'Imported', counts);
 }
 
 async function importStdin(context: Context, path: string): Promise<void> {
   if (path.endsWith('/')) throw new UsageError('A file from stdin needs a name; end the path in one');
   const session = await context.login('create');
+  const destination = await destinationOf(session, path);
   const job = new Job({ onProgress: ({ bytesRead }) => context.output.progress(() => formatSize(bytesRead)) });
   const binary = await session.getValueFactory().createBinary(job.watch(context.io.stdin));
-  await writeFile(session, filePathOf(path), binary);
+  await writeFile(session, destination, binary);
   job.count('files', binary.getSize());
   summarize(context.output, 'Imported', job.counts);
 }

@@ -15,7 +15,7 @@ import { writeWholeFile } from '../../transfer/whole-file.js';
 import type { Context } from '../context.js';
 import { UsageError } from '../errors.js';
 import type { Output } from '../output.js';
-import { filePathOf, nodePathOf } from '../paths.js';
+import { destinationOf, nodePathOf } from '../paths.js';
 
 export interface XmlFlags {
   uuid?: ImportUUIDBehavior;
@@ -31,7 +31,7 @@ export async function runXmlImport(context: Context, source: string, path: strin
   }
   const session = await context.login('create');
   const signal = context.stopSignal();
-  const names = splitFilePath(filePathOf(path));
+  const names = splitFilePath(await destinationOf(session, path));
   const parent = await session.core.commit((editor) => ensureFolders(editor, names, { forAnyNodes: true }));
   const open = () => addAbortSignal(signal, source === '-' ? context.io.stdin : createReadStream(source));
   const { chunks, total } = metered(open, context.output);
