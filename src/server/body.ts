@@ -29,7 +29,8 @@ interface BodyLimits {
  */
 export function bodyOf(request: FastifyRequest, reply: FastifyReply, limits: BodyLimits): AsyncGenerator<Buffer> {
   const { headers } = request;
-  const source = request.body as Readable | undefined;
+  // Fastify takes a request with no length and no type for an empty one, which under HTTP/2 it need not be.
+  const source = (request.body ?? request.raw) as Readable;
   if (Number(headers['content-length']) > limits.maxSize) throw tooLarge(limits);
   if (headers['content-range'] !== undefined) {
     throw new InvalidArgumentError('Content-Range is not supported; send the whole body');
@@ -45,7 +46,7 @@ export function bodyOf(request: FastifyRequest, reply: FastifyReply, limits: Bod
   return (async function* () {
     if (awaitingContinue.delete(request.raw)) reply.raw.writeContinue();
     let length = 0;
-    for await (const chunk of source ? chunksOf(source, limits.idleTimeout) : []) {
+    for await (const chunk of chunksOf(source, limits.idleTimeout)) {
       if ((length += chunk.length) > limits.maxSize) throw tooLarge(limits);
       for (const { hash } of digests) hash.update(chunk);
       yield chunk;

@@ -92,7 +92,7 @@ async function summarise(view: View, node: Bundle, path: string): Promise<z.infe
     id: node.id,
     name: view.names.format(node.name),
     path,
-    filePath: toFilePath(path),
+    filePath: path.split('/').map(fileSegmentOf).join('/'),
     primaryType: view.names.format(node.primaryType),
     file: content && {
       size: content.data.length,
@@ -101,6 +101,12 @@ async function summarise(view: View, node: Bundle, path: string): Promise<z.infe
       lastModified: content.lastModified?.toJSON() ?? undefined,
     },
   };
+}
+
+/** Neither JSON nor a URL can carry a file name that is not UTF-8, so that one goes by its node's name. */
+function fileSegmentOf(segment: string): string {
+  const name = toFilePath(segment);
+  return name.isWellFormed() ? name : segment;
 }
 
 function propertyToJson(view: View, { type, multiple, values }: PropertyState, href: string) {

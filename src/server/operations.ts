@@ -12,6 +12,7 @@ import { savedOf } from '../repository/transient/draft.js';
 import type { View } from '../repository/view.js';
 import { existingChild, whenStored } from '../transfer/files.js';
 import type { Call } from './call.js';
+import { expectationOf, outcomeOf, type Expectation, type Outcome } from './outcome.js';
 import { blameOperation, HttpError } from './problem.js';
 import { PropertyInput, readProperties, type Assignments } from './property-input.js';
 import { commit, rehearse, type Change } from './writes.js';
@@ -43,12 +44,6 @@ export const Operation = z
 
 export type Operation = z.infer<typeof Operation>;
 
-export const Outcome = z
-  .object({ id: z.string(), path: z.string().optional(), revision: z.int().optional() })
-  .meta({ id: 'Outcome', description: 'The node as the commit left it. A removed one has only its identifier.' });
-
-export type Outcome = z.infer<typeof Outcome>;
-
 /** Commits all of the operations or none. `check` runs first, on the same state. */
 export async function applyOperations(
   call: Call,
@@ -70,10 +65,10 @@ export async function applyOperations(
     const assignments = await store.bounded(
       inTurn((operation) => readProperties(call, core, 'properties' in operation ? operation.properties : {})),
     );
-    const change: Change<Outcome[]> = async (editor) => {
+    const change: Change<Expectation[]> = async (editor) => {
       await check?.(editor.view);
       const ids = await inTurn((operation, index) => apply(editor, operation, assignments[index]));
-      return Promise.all(ids.map((id) => outcomeOf(editor.view, id)));
+      return Promise.all(ids.map((id) => expectationOf(editor.view, id)));
     };
     const binaries = assignments
       .flatMap((each) => [...each.values()])
@@ -85,7 +80,8 @@ export async function applyOperations(
   if (operations.some(hasBinary)) await rehearse(call, async (trial) => (await prepare(trial)).change);
   const { change, binaries } = await prepare(call.session.core);
   if (binaries.length > 0) await store.uploaded(whenStored(call.session, binaries), 0);
-  return commit(call, change, rules);
+  const expected = await commit(call, change, rules);
+  return Promise.all(expected.map((each) => outcomeOf(call.service, each)));
 }
 
 function hasBinary(operation: Operation): boolean {
@@ -165,14 +161,4 @@ async function order(editor: Editor, node: Bundle, next: Bundle | undefined): Pr
     throw await view.error(UnsupportedRepositoryOperationError, node.parentId, 'does not keep its children in order');
   }
   await editor.orderBefore(node.parentId, node, next);
-}
-
-/** Worked out before the commit: afterwards the node might show a revision that someone else gave it. */
-async function outcomeOf(view: View, id: NodeId): Promise<Outcome> {
-  const node = await view.find(id);
-  if (!node) return { id };
-  const draft = view.space.drafts.get(id);
-  const isWritten = draft?.kind === 'changed' ? draft.properties.size > 0 || draft.placement || draft.types : draft;
-  const revision = isWritten ? view.saved.revision + 1 : node.revision;
-  return { id, path: await view.pathOf(id), revision };
 }

@@ -66,9 +66,13 @@ async function readValue(
   value: z.infer<typeof ValueInput>,
   type: PropertyType | undefined,
 ): Promise<PlainValue> {
-  // JCR would round the one and take the other for false, without a word.
-  if (type === 'Long' && typeof value === 'number' && !Number.isSafeInteger(value)) {
+  // Or else numbers would be rounded, and any other text taken for false, without a word.
+  const isInexact = typeof value === 'number' && !Number.isSafeInteger(value);
+  if (type === 'Long' && isInexact) {
     throw new ValueFormatError(`${quote(name)} needs a whole number; above 2^53, write it as text`);
+  }
+  if (type === 'Decimal' && isInexact) {
+    throw new ValueFormatError(`${quote(name)} could lose digits as a JSON number; write it as text, as in "19.99"`);
   }
   if (type === 'Boolean' && typeof value === 'string' && !/^(?:true|false)$/i.test(value)) {
     throw new ValueFormatError(`${quote(name)} needs true or false, not ${quote(value)}`);

@@ -1,4 +1,5 @@
-import type { z } from 'zod';
+import { z } from 'zod';
+import { InvalidArgumentError } from '../errors.js';
 import type { Call } from './call.js';
 
 /** By status: what it means, and its JSON schema or else its media type. */
@@ -22,7 +23,21 @@ export interface Route<Query = unknown, Body = unknown> {
   handle(call: Call, input: { query: Query; body: Body }): Promise<void>;
 }
 
-/** Infers the handler's input from the schemas. */
+/**
+ * Infers the handler's input from the schemas. A write refuses the parameters and conditions that it does not heed:
+ * `DELETE /files/a?version=1.0` must not remove the file.
+ */
 export function route<Query, Body>(definition: Route<Query, Body>): Route {
-  return definition;
+  if (definition.method === 'GET') return definition;
+  const unheeded = ['If-Match', 'If-None-Match'].filter((name) => !definition.headers?.includes(name));
+  const write: Route<Query, Body> = {
+    query: z.strictObject({}) as z.ZodType as z.ZodType<Query>,
+    ...definition,
+    async handle(call, input) {
+      const sent = unheeded.find((name) => name.toLowerCase() in call.request.headers);
+      if (sent) throw new InvalidArgumentError(`This request cannot be made to depend on ${sent}; leave it out`);
+      return definition.handle(call, input);
+    },
+  };
+  return write;
 }

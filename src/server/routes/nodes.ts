@@ -3,7 +3,8 @@ import type { View } from '../../repository/view.js';
 import type { Call } from '../call.js';
 import { checkWriteConditions } from '../conditions.js';
 import { NodeJson, nodeToJson } from '../node-json.js';
-import { applyOperations, NodeContent, Operation, Outcome } from '../operations.js';
+import { applyOperations, NodeContent, Operation } from '../operations.js';
+import { Outcome } from '../outcome.js';
 import { encodePath } from '../request-path.js';
 import { route } from '../route.js';
 

@@ -53,7 +53,7 @@ export const retentionRoutes = [
     method: 'DELETE',
     url: '/holds/{path}',
     summary: 'Lifts one hold',
-    query: z.object({ id: z.string() }),
+    query: z.strictObject({ id: z.string() }),
     responses: { 204: ['Lifted'] },
     async handle(call, { query }) {
       await save(call, () => call.session.getRetentionManager().removeHold(call.nodePath, query));
