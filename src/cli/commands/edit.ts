@@ -100,6 +100,9 @@ async function moveAll(editor: Editor, sources: string[], destination: string, f
 
 async function remove(context: Context, paths: string[], { force, recursive }: Flags): Promise<void> {
   const { output } = context;
+  const dotted = paths.find((path) => /(?:^|\/)\.\.?\/*$/.test(path));
+  if (dotted)
+    throw new UsageError(`rm does not take ${quote(dotted)}, which ends in "." or ".."; name the folder itself`);
   const { core } = await context.login('write');
   const view = await core.view();
   // All are looked at first: a mistyped one removes nothing, and same-name siblings keep the numbers that were given.

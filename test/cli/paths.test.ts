@@ -22,3 +22,11 @@ test('an identifier names a destination too', async () => {
   await fails(1, 'import', folder, gone);
   expect(await ok('ls', '-R')).toBe('/docs\n/docs/imported\n/docs/old\n');
 });
+
+test('rm takes no path that ends in dots, as in a shell', async () => {
+  const { ok, fails } = commandsAt();
+  await ok('mkdir', '/a/b..');
+  for (const path of ['/a/b../..', '/a/mistyped/../', '/a/.']) await fails(2, 'rm', '-r', path);
+  await ok('rm', '-r', '/a/b..');
+  expect(await ok('ls', '-R')).toBe('/a\n');
+});
