@@ -22,6 +22,7 @@ import { References } from './references.js';
 import type { EffectiveSettings, Settings } from './settings.js';
 import { Sender } from './write/sender.js';
 import { Staging } from './write/staging.js';
+import { Survey } from './write/survey.js';
 import { Touches } from './write/touches.js';
 import { UploadQueue } from './write/upload-queue.js';
 
@@ -113,7 +114,9 @@ export class Core {
     const downloads = (this.downloads = new Downloads({ backend, cache, folder, checked }, background));
     this.reader = new Reader({ backend, cache, checked, copies, downloads, inUse });
 
-    const sender = (this.sender = new Sender(backend, inUse, this.lease, effective.concurrentUploadsThreads));
+    const survey = backend.isLocal ? undefined : new Survey(store, background);
+    const senderParts = { backend, inUse, lease: this.lease, survey };
+    const sender = (this.sender = new Sender(senderParts, effective.concurrentUploadsThreads));
     const staging = new Staging({ backend, cache, checked, folder, sender });
     this.uploads = new UploadQueue({ staging, inUse, background, emit }, effective.uploadRetries);
     this.touches = new Touches({ backend, background, emit, protect }, effective.touchAsync);

@@ -1,4 +1,4 @@
-import type { ObjectInfo, ObjectStore, RequestOptions } from '../../storage/object-store.js';
+import type { ListOptions, ObjectInfo, ObjectStore, RequestOptions } from '../../storage/object-store.js';
 import { identifierOf, keyOf } from '../identifier.js';
 import { KEYS } from './meta.js';
 
@@ -27,7 +27,7 @@ export function parseTrashKey(key: string): { id: string; run: string } | undefi
 export async function* listRecords(
   store: ObjectStore,
   prefix: string,
-  options?: RequestOptions & { pageSize?: number },
+  options?: ListOptions,
 ): AsyncGenerator<ListedRecord[]> {
   for await (const page of store.list(prefix, options)) {
     const records: ListedRecord[] = [];

@@ -1,11 +1,12 @@
 import { LRUCache } from 'lru-cache';
 import PQueue from 'p-queue';
 import { abortable } from '../../async/abortable.js';
-import type { FileSource } from '../../storage/object-store.js';
+import type { FileSource, ObjectInfo } from '../../storage/object-store.js';
 import type { Backend } from '../backend/backend.js';
 import { keyOf } from '../identifier.js';
 import type { InUseSet } from '../in-use/in-use-set.js';
 import type { Lease } from '../in-use/lease.js';
+import type { Survey } from './survey.js';
 
 /** S3 dates objects in seconds, so a second touch within this time says nothing new. */
 const SAME_DATE = 1000;
@@ -23,6 +24,14 @@ export interface Parcel {
   touch: boolean;
 }
 
+export interface SenderParts {
+  backend: Backend;
+  inUse: InUseSet;
+  lease: Lease;
+  /** Absent for a local store, where a look-up costs next to nothing. */
+  survey: Survey | undefined;
+}
+
 /** Makes one attempt to have a record under its live key, at a moment when collectors know that it is in use. */
 export class Sender {
   /** A record that is older than this is touched even if that was done a moment ago. */
@@ -30,15 +39,17 @@ export class Sender {
   readonly #backend: Backend;
   readonly #inUse: InUseSet;
   readonly #lease: Lease;
+  readonly #survey: Survey | undefined;
   /** Apart from the uploads, so that looking for the next records overlaps with sending these. */
   readonly #lookups: PQueue;
   readonly #writes: PQueue;
   readonly #lastWritten = new LRUCache<string, number>({ max: 1000 });
 
-  constructor(backend: Backend, inUse: InUseSet, lease: Lease, concurrentUploads: number) {
+  constructor({ backend, inUse, lease, survey }: SenderParts, concurrentUploads: number) {
     this.#backend = backend;
     this.#inUse = inUse;
     this.#lease = lease;
+    this.#survey = survey;
     const concurrency = backend.isLocal ? LOCAL_WRITES : concurrentUploads;
     this.#lookups = new PQueue({ concurrency });
     this.#writes = new PQueue({ concurrency });
@@ -51,7 +62,7 @@ export class Sender {
       // An answer that was given before the lease opened proves nothing; the touch or the upload then does.
       const covered = this.#lease.isOpen;
       const [found] = await Promise.all([
-        this.#lookups.add(() => backend.head(id, { signal }), { signal }),
+        this.#lookUp(parcel, signal),
         abortable(this.#lease.cover({ adding: true }), signal),
       ]);
       const intact = found?.size === length && !backend.isDamaged(id);
@@ -60,9 +71,21 @@ export class Sender {
         signal,
       });
       this.#lastWritten.set(id, performance.now());
+      this.#survey?.noteStored(id);
       backend.forget(id);
       backend.rememberLength(id, length);
     });
+  }
+
+  async #lookUp({ id, length }: Parcel, signal: AbortSignal): Promise<ObjectInfo | null> {
+    const survey = this.#survey;
+    const ask = async () => {
+      if (survey?.lacks(id, length)) return null;
+      const found = await this.#backend.head(id, { signal });
+      if (!found) survey?.noteMiss(length);
+      return found;
+    };
+    return survey?.lacks(id, length) ? null : this.#lookups.add(ask, { signal });
   }
 
   #isFresh(id: string, lastModified: number): boolean {
