@@ -3,13 +3,13 @@ import fs from 'node:fs';
 import { promisify } from 'node:util';
 
 export const open = promisify(fs.open);
+export const read = promisify(fs.read);
 export const fsync = promisify(fs.fsync);
 export const stat = promisify(fs.stat);
 export const lstat = promisify(fs.lstat);
 /** Neither waits for the disk, provided that a descriptor which was written to has been synced. */
 export const { closeSync, fstatSync } = fs;
 
-const read = promisify(fs.read);
 const write = promisify(fs.write);
 
 export async function writeAll(fd: number, bytes: Uint8Array): Promise<void> {

@@ -13,7 +13,7 @@ import { notFound, type View } from '../repository/view.js';
 import { toFileName } from './file-names.js';
 import { contentOf, dateOf, findBundle, isFile } from './files.js';
 import { Job } from './job.js';
-import { badPath, chunksOfFile, entryAt, EntryFailure, entryFailure, hashOf } from './local-files.js';
+import { badPath, entryAt, EntryFailure, entryFailure, hashOf } from './local-files.js';
 import { modificationTime, native, withFile } from './local-files.js';
 import type { TransferCounts, TransferOptions } from './options.js';
 import { OWN_FOLDER, OwnFolders } from './own-folders.js';
@@ -133,7 +133,7 @@ class Exporter {
   async #holds(path: string, found: Stats, data: BinaryValue, time: Date | undefined): Promise<boolean> {
     if (found.size !== data.length || (time && modificationTime(found).getTime() !== time.getTime())) return false;
     try {
-      const hash = await withFile(path, (handle, stats) => hashOf(this.#job.watch(chunksOfFile(handle, stats))));
+      const hash = await withFile(path, (file) => hashOf(this.#job.watch(file.chunks())));
       return hash === contentIdentity(data);
     } catch (error) {
       if (error instanceof EntryFailure) return false;

@@ -13,7 +13,7 @@ import { contentOf, ensureFolders, existingChild, findBundle, isFile, putFile, v
 import { addDatedFolder, needsNewTime, setFolderTime } from './folder-times.js';
 import { ImportSaver, type Folder, type Step } from './import-saver.js';
 import { Job } from './job.js';
-import { asEntryFailure, badPath, chunksOfFile, EntryFailure, entryFailure, hashOf } from './local-files.js';
+import { asEntryFailure, badPath, EntryFailure, entryFailure, hashOf } from './local-files.js';
 import { modificationTime, native, withFile } from './local-files.js';
 import type { TransferCounts, TransferOptions } from './options.js';
 import { OWN_FOLDER, OwnFolders } from './own-folders.js';
@@ -181,9 +181,9 @@ class Importer {
     if (existing && !isFile(view, existing)) throw new EntryFailure('the repository has a folder of that name');
     const old = existing && (await contentOf(view, existing));
 
-    return withFile(path, (handle, stats) =>
+    return withFile(path, ({ stats, chunks: read }) =>
       job.inTurn(stats.size, async () => {
-        const chunks = () => job.watch(chunksOfFile(handle, stats));
+        const chunks = () => job.watch(read());
         const lastModified = modificationTime(stats);
         // Size and time can be equal by chance or by design, so only the bytes say that a file is unchanged.
         const same = old?.data.length === stats.size && (await hashOf(chunks())) === contentIdentity(old.data);

@@ -1,9 +1,10 @@
 import { createHash } from 'node:crypto';
-import { constants, type Stats } from 'node:fs';
-import { lstat, open, type FileHandle } from 'node:fs/promises';
+import { closeSync, constants, fstatSync, type Stats } from 'node:fs';
+import { lstat } from 'node:fs/promises';
 import { getSystemErrorMap } from 'node:util';
 import { InvalidArgumentError, StorageError } from '../errors.js';
 import { quote } from '../model/quote.js';
+import { open, read } from '../storage/descriptors.js';
 import { bytesOfText } from './escaping.js';
 
 const CHUNK = 1024 * 1024;
@@ -61,33 +62,46 @@ export function modificationTime({ mtimeMs }: Stats): Date {
   return new Date(Math.min(Math.round(mtimeMs), Math.floor(mtimeMs / 1000) * 1000 + 999));
 }
 
+/** A regular file that is open for reading. */
+export interface LocalFile {
+  readonly stats: Stats;
+  /** The whole file, in one reused buffer. It fails at the end if the file has changed, since the bytes may be torn. */
+  readonly chunks: () => AsyncGenerator<Uint8Array>;
+}
+
 /** Reads a regular file. Should a link or a pipe have taken its place, it neither follows nor waits. */
-export async function withFile<T>(path: string, read: (handle: FileHandle, stats: Stats) => Promise<T>): Promise<T> {
-  const handle = await open(native(path), constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK).catch(
-    entryFailure,
-  );
+export async function withFile<T>(path: string, work: (file: LocalFile) => Promise<T>): Promise<T> {
+  const flags = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK;
+  const fd = await open(native(path), flags).catch(entryFailure);
   try {
-    const stats = await handle.stat().catch(entryFailure);
+    const stats = statsOf(fd);
     if (!stats.isFile()) throw new EntryFailure('it is no longer a regular file');
-    return await read(handle, stats);
+    return await work({ stats, chunks: () => chunksOfFile(fd, stats) });
   } finally {
-    await handle.close();
+    closeSync(fd);
   }
 }
 
-/** The whole file, in one reused buffer. It fails at the end if the file has changed, since the bytes may be torn. */
-export async function* chunksOfFile(handle: FileHandle, before: Stats): AsyncGenerator<Uint8Array> {
+async function* chunksOfFile(fd: number, before: Stats): AsyncGenerator<Uint8Array> {
   // Files under /proc have content and no size.
   const buffer = Buffer.allocUnsafe(Math.min(CHUNK, before.size || 4096));
   for (let position = 0; position < before.size || before.size === 0;) {
-    const { bytesRead } = await handle.read(buffer, 0, buffer.length, position).catch(entryFailure);
+    const { bytesRead } = await read(fd, buffer, 0, buffer.length, position).catch(entryFailure);
     if (bytesRead === 0) break;
     position += bytesRead;
     yield buffer.subarray(0, bytesRead);
   }
-  const after = await handle.stat().catch(entryFailure);
+  const after = statsOf(fd);
   if (after.size !== before.size || after.mtimeMs !== before.mtimeMs) {
     throw new EntryFailure('it changed while it was read');
+  }
+}
+
+function statsOf(fd: number): Stats {
+  try {
+    return fstatSync(fd);
+  } catch (error) {
+    return entryFailure(error);
   }
 }
 

@@ -6,6 +6,9 @@ import { hashFor } from '../identifier.js';
 
 export const CHUNK_SIZE = 1024 * 1024;
 
+/** Up to this size a copy to or from the page cache takes less time than handing it to a thread. */
+export const SMALL_FILE = 64 * 1024;
+
 const REMEMBERED = 100_000;
 
 export interface OpenFile {

@@ -7,13 +7,11 @@ import { diskError } from '../../storage/file/errors.js';
 import type { Backend } from '../backend/backend.js';
 import { checkDigest, damaged, hashFor, keyOf } from '../identifier.js';
 import type { InUseSet } from '../in-use/in-use-set.js';
-import { CHUNK_SIZE, openFile, sameContent, type CheckedFiles, type OpenFile } from '../local/checked-files.js';
+import { CHUNK_SIZE, openFile, sameContent, SMALL_FILE } from '../local/checked-files.js';
+import type { CheckedFiles, OpenFile } from '../local/checked-files.js';
 import type { LocalCache } from '../local/local-cache.js';
 import type { Downloads } from './downloads.js';
 import type { LocalCopies } from './local-copies.js';
-
-/** Up to this size a read from the page cache takes less time than handing it to a thread. */
-const SYNC_READ_SIZE = 64 * 1024;
 
 export interface ReaderParts {
   backend: Backend;
@@ -112,7 +110,7 @@ export class Reader {
     try {
       for (;;) {
         const chunk = await readChunk(file, start, stop);
-        const stats = watch && file.stats.size > SYNC_READ_SIZE ? fstatSync(file.fd) : file.stats;
+        const stats = watch && file.stats.size > SMALL_FILE ? fstatSync(file.fd) : file.stats;
         if (sameContent(stats, file.stats)) return chunk;
         file.stats = stats;
         if (!checked.isChecked(id, stats) && !(await checked.check(id, file))) return null;
@@ -127,7 +125,7 @@ export class Reader {
 
 async function readChunk({ fd, stats }: OpenFile, start: number, stop: number): Promise<Buffer | null> {
   const chunk = Buffer.allocUnsafeSlow(Math.min(CHUNK_SIZE, stop - start));
-  if (stats.size > SYNC_READ_SIZE) return readInto(fd, chunk, start);
+  if (stats.size > SMALL_FILE) return readInto(fd, chunk, start);
   return readSync(fd, chunk, 0, chunk.length, start) === chunk.length ? chunk : null;
 }
 

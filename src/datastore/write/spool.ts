@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
-import { closeSync } from 'node:fs';
+import { closeSync, writeFileSync } from 'node:fs';
 import { abortable } from '../../async/abortable.js';
 import { fsync, open, writeAll } from '../../storage/descriptors.js';
 import { diskError } from '../../storage/file/errors.js';
-import { CHUNK_SIZE, type CheckedFiles } from '../local/checked-files.js';
+import { CHUNK_SIZE, SMALL_FILE, type CheckedFiles } from '../local/checked-files.js';
 import { removeFile, type LocalFolder } from '../local/local-folder.js';
 
 /** Syncing on the way leaves little for the last fsync, which the caller waits for. */
@@ -102,7 +102,8 @@ class TempFile {
       this.#syncing = this.#noting(fsync(this.#fd!)).then(() => (this.#syncing = undefined));
     }
     this.#unsynced += bytes.length;
-    this.#writing = this.#noting(writeAll(this.#fd!, bytes));
+    const write = async (fd: number) => (bytes.length > SMALL_FILE ? writeAll(fd, bytes) : writeFileSync(fd, bytes));
+    this.#writing = this.#noting(write(this.#fd!));
   }
 
   async finish(id: string, checked: CheckedFiles): Promise<string> {

@@ -1,4 +1,4 @@
-import { statSync } from 'node:fs';
+import { closeSync, readSync, statSync } from 'node:fs';
 import { rename } from 'node:fs/promises';
 import PQueue from 'p-queue';
 import { CorruptDataError, RecordNotFoundError } from '../../errors.js';
@@ -6,7 +6,8 @@ import { errorCode, nullIfAbsent, stat } from '../../storage/descriptors.js';
 import { syncFolder } from '../../storage/durable.js';
 import { diskError } from '../../storage/file/errors.js';
 import type { Backend } from '../backend/backend.js';
-import type { CheckedFiles } from '../local/checked-files.js';
+import { hashFor } from '../identifier.js';
+import { openFile, SMALL_FILE, type CheckedFiles } from '../local/checked-files.js';
 import type { LocalCache } from '../local/local-cache.js';
 import { removeFile, type LocalFolder } from '../local/local-folder.js';
 import type { Sender } from './sender.js';
@@ -72,6 +73,8 @@ export class Staging {
     const path = folder.stagedPath(id);
     let fits = true as boolean | null;
     const body = async () => {
+      const bytes = length <= SMALL_FILE && readIfIntact(id, path, length);
+      if (bytes) return bytes;
       fits = await checked.fits(id, path, signal);
       if (!fits) throw new CorruptDataError(`${path} cannot be sent`);
       return { path, size: length };
@@ -102,5 +105,18 @@ export class Staging {
 
   remove(id: string): Promise<void> {
     return removeFile(this.#parts.folder.stagedPath(id));
+  }
+}
+
+/** Spares a small record's upload its trips to a thread. Whatever is amiss is left for the usual way to explain. */
+function readIfIntact(id: string, path: string, length: number): Buffer | undefined {
+  const file = openFile(path);
+  if (!file) return undefined;
+  try {
+    const bytes = Buffer.allocUnsafe(length);
+    const whole = file.stats.size === length && readSync(file.fd, bytes, 0, length, 0) === length;
+    return whole && hashFor(id)?.update(bytes).digest('hex') === id ? bytes : undefined;
+  } finally {
+    closeSync(file.fd);
   }
 }
