@@ -1,4 +1,4 @@
-import { createHmac, randomBytes } from 'node:crypto';
+import { hash, randomBytes } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import { LoginError } from '../../errors.js';
 import type { BundlePersistenceManager } from '../../persistence/persistence-manager.js';
@@ -16,9 +16,10 @@ const REMEMBERED_FOR = 60_000;
 /** Checks credentials against the repository's users. */
 export class Authenticator {
   readonly #persistence: BundlePersistenceManager;
-  readonly #key = randomBytes(32);
+  readonly #key = randomBytes(32).toString('base64');
   /** By a keyed hash of the password and the stored hash, so a changed password ends the memory at once. */
-  readonly #checks = new LRUCache<string, Promise<boolean>>({ max: 1000, ttl: REMEMBERED_FOR });
+  readonly #checks = new LRUCache<string, Promise<boolean>>({ max: 1000, ttl: REMEMBERED_FOR, ttlResolution: 0 });
+  readonly #users = new LRUCache<string, { user: StoredUser; revision: number }>({ max: 1000 });
 
   constructor(persistence: BundlePersistenceManager) {
     this.#persistence = persistence;
@@ -46,13 +47,18 @@ export class Authenticator {
   }
 
   async #enabledUser(name: string): Promise<StoredUser | undefined> {
-    const principal = await loadPrincipal(this.#persistence.head, name);
-    return principal?.kind === 'user' && !principal.disabled ? principal : undefined;
+    const { head } = this.#persistence;
+    const known = this.#users.get(name);
+    if (known?.revision === head.revision) return known.user;
+    const user = await loadPrincipal(head, name);
+    if (user?.kind !== 'user' || user.disabled) return undefined;
+    this.#users.set(name, { user, revision: head.revision });
+    return user;
   }
 
   async #acceptsPassword(user: StoredUser | undefined, password: string): Promise<boolean> {
     if (user?.password === undefined) return verifyPassword(password);
-    const key = createHmac('sha256', this.#key).update(`${user.password}\0${password}`).digest('base64');
+    const key = hash('sha256', `${this.#key}${user.password}\0${password}`, 'base64');
     let check = this.#checks.get(key);
     if (!check) this.#checks.set(key, (check = verifyPassword(password, user.password)));
     let accepted = false;
@@ -65,6 +71,8 @@ export class Authenticator {
 }
 
 function acceptsToken(user: StoredUser | undefined, token: string): boolean {
-  const hash = hashToken(token);
-  return user?.tokens.some((each) => isSameSecret(each.hash, hash) && (each.expires ?? Infinity) > Date.now()) ?? false;
+  const given = hashToken(token);
+  return (
+    user?.tokens.some((each) => isSameSecret(each.hash, given) && (each.expires ?? Infinity) > Date.now()) ?? false
+  );
 }

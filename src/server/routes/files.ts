@@ -169,7 +169,7 @@ function sendBinary(
   query: { download?: string; redirect?: string },
 ): Promise<void> {
   const bytes = call.hold(new Binary(call.service.internals.records, data));
-  const content = { ...served, tag: contentIdentity(data), size: data.length, bytes, record: bytes.getDataRecord() };
+  const content = { tag: contentIdentity(data), size: data.length, bytes, record: bytes.getDataRecord(), ...served };
   return sendContent(call, content, query);
 }
 
