@@ -40,6 +40,9 @@ export class RunReader {
     const from = this.#firstReaching(range.low);
     const to = partitionPoint(segments.length, (i) => compareKeys(segments[i]!.first, range.high) < 0);
     if (from >= to) return undefined;
+    // Most groups that a save asks about are new, and a filter that is at hand says so before anything is set up.
+    const only = to - from === 1 ? this.#reader.opened(segments[from]!.info) : undefined;
+    if (only && rulesOut(only, range)) return undefined;
     let left = to - from;
     let blocks: BlockWalk | undefined;
     const next: TableSource = () => {
@@ -47,8 +50,7 @@ export class RunReader {
       if (left-- <= 0) return undefined;
       const { info } = segments[options.reverse ? from + left : to - left - 1]!;
       return andThen(this.#reader.open(info), (segment) => {
-        const isRuledOut = range.groupHash !== undefined && !filterMayHold(segment.index.filter, range.groupHash);
-        blocks = isRuledOut ? undefined : new BlockWalk(this.#reader, segment, range, options);
+        blocks = rulesOut(segment, range) ? undefined : new BlockWalk(this.#reader, segment, range, options);
         return next();
       });
     };
@@ -59,6 +61,10 @@ export class RunReader {
     const segments = this.#segments;
     return partitionPoint(segments.length, (i) => compareKeys(segments[i]!.last, key) < 0);
   }
+}
+
+function rulesOut({ index }: OpenSegment, { groupHash }: KeyRange): boolean {
+  return groupHash !== undefined && !filterMayHold(index.filter, groupHash);
 }
 
 /** Steps through the blocks of one segment, fetching further ahead the longer it goes on. */

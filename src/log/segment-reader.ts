@@ -40,8 +40,13 @@ export class SegmentReader {
     this.#blocks = cacheManager.createCache({ name: 'segmentBlocks', sizeOf: (table) => table.memory });
   }
 
+  /** The segment, if its index is in memory. */
+  opened(info: SegmentInfo): OpenSegment | undefined {
+    return this.#segments.get(info.name);
+  }
+
   open(info: SegmentInfo): Maybe<OpenSegment> {
-    return this.#segments.get(info.name) ?? this.#opening.run(info.name, () => this.#loadIndex(info));
+    return this.opened(info) ?? this.#opening.run(info.name, () => this.#loadIndex(info));
   }
 
   /** For a block that no cache holds, `fetch` may supply the frame in place of a request of its own. */

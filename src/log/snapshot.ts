@@ -45,7 +45,10 @@ export class Snapshot implements Reader {
   getGroup(group: string): Maybe<readonly Entry[]> {
     const entries: Entry[] = [];
     if (!group.isWellFormed()) return entries;
-    const merging = this.#merger(prefixRange(group), false).run((table, index) => {
+    const range = prefixRange(group);
+    const sources = this.#sources(range, false);
+    if (sources.length === 0) return entries;
+    const merging = new Merger(sources, range).run((table, index) => {
       const value = table.value(index);
       if (value) entries.push([table.key(index), value]);
       return true;
@@ -55,7 +58,8 @@ export class Snapshot implements Reader {
 
   async *scan(prefix: string, { after, reverse = false, limit = Infinity }: ScanOptions = {}): AsyncIterable<Entry[]> {
     if (!prefix.isWellFormed()) return;
-    const merger = this.#merger(prefixRange(prefix, after, reverse), reverse);
+    const range = prefixRange(prefix, after, reverse);
+    const merger = new Merger(this.#sources(range, reverse), range, reverse);
     let visited = 0;
     while (limit > 0 && !merger.done) {
       const page: Entry[] = [];
@@ -85,7 +89,7 @@ export class Snapshot implements Reader {
     return undefined;
   }
 
-  #merger(range: KeyRange, reverse: boolean): Merger {
+  #sources(range: KeyRange, reverse: boolean): TableSource[] {
     const sources: TableSource[] = [];
     for (const { table } of this.#layers) {
       if (range.groupHash === undefined || table.mayHold(range.groupHash)) sources.push(sourceOf(table));
@@ -94,6 +98,6 @@ export class Snapshot implements Reader {
       const source = run.walk(range, { reverse });
       if (source) sources.push(source);
     }
-    return new Merger(sources, range, reverse);
+    return sources;
   }
 }

@@ -77,7 +77,7 @@ export function toAssignment(
 ): Maybe<Assignment | undefined> {
   const named = typeName === undefined ? undefined : parsePropertyType(typeName);
   if (input === null) return undefined;
-  if (typeof input === 'object' || named === 'Binary') return readAll(core, input, named);
+  if ((typeof input === 'object' && !types.isDate(input)) || named === 'Binary') return readAll(core, input, named);
   const { type, value } = readPlain(core, input, named);
   return { type, multiple: false, values: [value as Scalar] };
 }
