@@ -85,8 +85,7 @@ async function step(row, path, { place, endpoint, fixture }) {
   await mkdir(folder, { recursive: true });
   const job = { row, path, folder, place, fixture, root, s3: { ...s3, endpoint }, quick: options.quick };
   const profiled = options.profile && path === 'product.run';
-  const execArgv = profiled
-    ? ['--cpu-prof', `--cpu-prof-dir=${options.profile}`, `--cpu-prof-name=${place}.cpuprofile`]
-    : [];
+  const execArgv = ['--expose-gc'];
+  if (profiled) execArgv.push('--cpu-prof', `--cpu-prof-dir=${options.profile}`, `--cpu-prof-name=${place}.cpuprofile`);
   return start('step.js', job, { signal, execArgv }).result();
 }

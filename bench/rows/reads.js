@@ -17,11 +17,25 @@ async function addAll(context, sources) {
 
 const streamOf = async (store, id) => (await store.getRecord(id)).getStream();
 
-/** The first pass is not timed: it fills the page cache, and in it Leveret checks a file that it did not write. */
-async function timeWarmStream(context, open) {
-  const read = async () => drain(await open(), context.scaled(1024));
-  await read();
-  return timed(async () => (await read()) + (await read()) + (await read()));
+/**
+ * The two sides take turns in one process, each after a full collection, since the state of V8's heap changes the rate
+ * of either threefold. The first pass is not timed: it fills the page cache, and in it Leveret checks a file that it
+ * did not write.
+ */
+async function timeWarmStreams(context, openRecord, openFile) {
+  const pass = async (open) => {
+    globalThis.gc();
+    return timed(async () => drain(await open(), context.scaled(1024)));
+  };
+  await pass(openRecord);
+  await pass(openFile);
+  const [records, files] = [[], []];
+  for (let turn = 0; turn < 3; turn++) {
+    records.push(await pass(openRecord));
+    files.push(await pass(openFile));
+  }
+  const middle = (passes) => passes.sort((a, b) => a.rate - b.rate)[1];
+  return { ...middle(records), yardstick: middle(files).rate };
 }
 
 async function timeWarmBuffers(context, keys, get) {
@@ -40,14 +54,13 @@ export const READ_ROWS = {
       await writeFile(file, mebibytes(context.scaled(1024)), { flush: true });
       return { file, ...(await addAll(context, [mebibytes(context.scaled(1024))])) };
     },
-    yardstick: {
-      label: 'fs.createReadStream',
-      run: (context) => timeWarmStream(context, () => createReadStream(context.fixture.file, { highWaterMark: MiB })),
-    },
+    yardstick: { label: 'fs.createReadStream' },
     product: {
       async run(context) {
-        const store = await context.dataStore(context.fixture.place);
-        return timeWarmStream(context, () => streamOf(store, context.fixture.ids[0]));
+        const { place, ids, file } = context.fixture;
+        const store = await context.dataStore(place);
+        const openFile = () => createReadStream(file, { highWaterMark: MiB });
+        return timeWarmStreams(context, () => streamOf(store, ids[0]), openFile);
       },
     },
   },
