@@ -142,7 +142,7 @@ export class CachingDataStore extends EventEmitter<DataStoreEvents> implements A
     this.#core.checkOpen();
     const signal = signalIn(options);
     const pending = this.#core.uploads.identifiers().sort().reverse();
-    for await (const page of listRecords(this.#core.store, { signal })) {
+    for await (const page of listRecords(this.#core.store, '', { signal })) {
       for (const { id } of page) {
         while (pending.length > 0 && pending.at(-1)! < id) yield pending.pop()!;
         if (pending.at(-1) === id) pending.pop();

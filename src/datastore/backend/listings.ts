@@ -1,4 +1,4 @@
-import type { ObjectInfo, ObjectStore, RequestOptions } from '../../storage/object-store.js';
+import type { ListOptions, ObjectInfo, ObjectStore, RequestOptions } from '../../storage/object-store.js';
 import { identifierOf, keyOf } from '../identifier.js';
 import { KEYS } from './meta.js';
 
@@ -30,17 +30,21 @@ export async function* listPinned(store: ObjectStore, options?: RequestOptions):
   }
 }
 
-/** Pages, possibly empty, of the keys that name records, in order. */
-export async function* listRecords(store: ObjectStore, options?: RequestOptions): AsyncGenerator<ListedRecord[]> {
-  for await (const page of store.list('', options)) {
+/** Pages, possibly empty, of the keys right under `prefix` that name records, in order. */
+export async function* listRecords(
+  store: ObjectStore,
+  prefix: string,
+  options?: ListOptions,
+): AsyncGenerator<ListedRecord[]> {
+  for await (const page of store.list(prefix, options)) {
     const records: ListedRecord[] = [];
     for (const { key, size, lastModified } of page) {
-      const id = identifierOf(key);
+      const id = identifierOf(key.slice(prefix.length));
       if (id) records.push({ id, key, size, lastModified });
     }
     yield records;
     // No record sorts after `f`, and the trash does.
-    if ((page.at(-1)?.key ?? '') > 'g') return;
+    if ((page.at(-1)?.key ?? '') > `${prefix}g`) return;
   }
 }
 

@@ -90,7 +90,7 @@ export function clearUnowned(store: ObjectStore): Promise<void> {
 }
 
 async function hasRecords(store: ObjectStore): Promise<boolean> {
-  for await (const page of listRecords(store)) if (page.length > 0) return true;
+  for await (const page of listRecords(store, '')) if (page.length > 0) return true;
   for await (const page of listTrash(store, undefined)) if (page.length > 0) return true;
   return false;
 }

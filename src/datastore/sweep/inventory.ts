@@ -20,7 +20,7 @@ export interface Stock {
 /** Merges the listings of the records, the trash and the pins with the marks, in one pass and constant memory. */
 export async function* inventory(store: ObjectStore, marks: Marks[], signal?: AbortSignal): AsyncGenerator<Stock[]> {
   const idOf = ({ id }: ListedRecord) => id;
-  const live = new Cursor(listRecords(store, { signal }), idOf, `The listing of ${store.url}`);
+  const live = new Cursor(listRecords(store, '', { signal }), idOf, `The listing of ${store.url}`);
   const trash = new Cursor(listTrash(store, undefined, { signal }), idOf, `The listing of ${store.url}/trash`);
   const wanted = [
     new Cursor(listPinned(store, { signal }), (id) => id, `The listing of ${store.url}/${KEYS.pins}`),
