@@ -53,8 +53,7 @@ export async function sendContent(call: Call, content: Content, query: { downloa
     if (location) return void reply.code(307).headers({ location, 'cache-control': 'no-store' }).send();
   }
 
-  const isSmall = !range && size <= ONE_PIECE;
-  const body = isGet ? await (isSmall ? content.bytes.getBuffer() : content.bytes.getStream(range)) : undefined;
+  const body = isGet ? await startReading(call, content, range) : undefined;
   headers['content-type'] = contentType;
   headers['content-length'] = range ? range.end - range.start + 1 : size;
   headers['content-disposition'] = contentDisposition;
@@ -63,6 +62,16 @@ export async function sendContent(call: Call, content: Content, query: { downloa
   if (content.lastModified) headers['last-modified'] = content.lastModified.toUTCString();
   if (range) headers['content-range'] = `bytes ${range.start}-${range.end}/${size}`;
   call.send(range ? 206 : 200, headers, body);
+}
+
+function startReading({ service }: Call, { size, bytes }: Content, range?: ByteRange): Promise<Buffer | Readable> {
+  if (!range && size <= ONE_PIECE) return service.store.bounded(bytes.getBuffer());
+  const opening = bytes.getStream(range);
+  return service.store.bounded(opening).catch((error: unknown) => {
+    // The client has had its answer, so a stream that comes late has no reader.
+    void Promise.allSettled([opening.then((stream) => stream.destroy())]);
+    throw error;
+  });
 }
 
 /** Undefined where the bytes are to be sent from here: a folder has no such URLs, and the cache outlasts an outage. */

@@ -2,6 +2,7 @@ import { z } from 'zod';
 import type { NodeId } from '../model/identifier.js';
 import { sameProperty } from '../model/value.js';
 import { sameTypes, type Bundle } from '../persistence/bundle.js';
+import { VERSION_PROPERTIES } from '../repository/versions/guard.js';
 import type { View } from '../repository/view.js';
 import type { Service } from './service.js';
 
@@ -16,9 +17,6 @@ export interface Expectation {
   /** What the request leaves, if the node is to have the revision of this commit. */
   node?: Bundle;
 }
-
-/** The save itself gives these to a node that becomes versionable. */
-const SET_BY_SAVE = new Set(['jcr:isCheckedOut', 'jcr:versionHistory', 'jcr:baseVersion', 'jcr:predecessors']);
 
 /** Worked out before the commit: afterwards the node might show a revision that someone else gave it. */
 export async function expectationOf(view: View, id: NodeId): Promise<Expectation> {
@@ -49,7 +47,8 @@ export async function outcomeOf({ internals }: Service, { outcome, node }: Expec
 
 function isAsLeft(left: Bundle, stored: Bundle): boolean {
   if (left.parentId !== stored.parentId || left.name !== stored.name || !sameTypes(left, stored)) return false;
+  // The save itself gives the version properties to a node that becomes versionable.
   return [...left.properties.keys(), ...stored.properties.keys()].every(
-    (name) => SET_BY_SAVE.has(name) || sameProperty(left.properties.get(name), stored.properties.get(name)),
+    (name) => VERSION_PROPERTIES.has(name) || sameProperty(left.properties.get(name), stored.properties.get(name)),
   );
 }
