@@ -3,7 +3,7 @@ import type { Session } from '../repository/session.js';
 import { notFound, type View } from '../repository/view.js';
 import { escapingOf } from '../transfer/escaping.js';
 import { toFilePath } from '../transfer/file-names.js';
-import { findBundle, identifierIn } from '../transfer/files.js';
+import { destinationAt, findBundle } from '../transfer/files.js';
 import { UNPRINTABLE } from './output.js';
 
 // Commands take and print the names that files have. Those that a terminal cannot show, or an argument cannot carry,
@@ -35,7 +35,7 @@ export async function nodePathOf(session: Session, argument: string): Promise<st
   return view.pathOf((await nodeAt(view, argument)).id);
 }
 
-/** The path of file names for an argument that says where something goes. Only an identifier's node must exist. */
-export async function destinationOf(session: Session, argument: string): Promise<string> {
-  return identifierIn(argument) ? toFilePath(await nodePathOf(session, argument)) : filePathOf(argument);
+/** The path of file names for an argument that says where something goes. */
+export function destinationOf(session: Session, argument: string): Promise<string> {
+  return destinationAt(session, filePathOf(argument));
 }

@@ -10,8 +10,8 @@ import type { Binary } from '../repository/binary.js';
 import type { Editor } from '../repository/editor.js';
 import type { Node } from '../repository/node.js';
 import type { Session } from '../repository/session.js';
-import type { View } from '../repository/view.js';
-import { splitFilePath, toFileName, toNodeName } from './file-names.js';
+import { notFound, type View } from '../repository/view.js';
+import { splitFilePath, toFileName, toFilePath, toNodeName } from './file-names.js';
 
 // Paths here are paths of file names (see file-names.ts). Writes are worked out inside the commit, on the state that
 // it really follows, so that two writers who create one path get one node, also where same-name siblings are allowed.
@@ -31,6 +31,14 @@ export function mimeTypeOf(fileName: string): string {
 /** The node that a path of the form `[identifier]` names. */
 export function identifierIn(filePath: string): NodeId | undefined {
   return parseNodeId(/^\[(.*)\]$/.exec(filePath)?.[1] ?? '');
+}
+
+/** A path that says where something goes, as one of file names. Only an identifier's node must exist. */
+export async function destinationAt({ core }: Session, filePath: string): Promise<string> {
+  const id = identifierIn(filePath);
+  if (id === undefined) return filePath;
+  const view = await core.view();
+  return toFilePath(await view.pathOf(((await view.find(id)) ?? notFound('node', filePath)).id));
 }
 
 /** The node at a path, if the session can read it. */

@@ -9,7 +9,8 @@ import { contentIdentity } from '../repository/derived-properties.js';
 import type { Session } from '../repository/session.js';
 import { textOfBytes } from './escaping.js';
 import { splitFilePath, toNodeName } from './file-names.js';
-import { contentOf, ensureFolders, existingChild, findBundle, isFile, putFile, valueOfBinary } from './files.js';
+import { contentOf, destinationAt, ensureFolders, existingChild, findBundle, isFile } from './files.js';
+import { putFile, valueOfBinary } from './files.js';
 import { addDatedFolder, needsNewTime, setFolderTime } from './folder-times.js';
 import { ImportSaver, type Folder, type Step } from './import-saver.js';
 import { Job } from './job.js';
@@ -44,7 +45,7 @@ export async function importFolder(
   options: TransferOptions = {},
 ): Promise<TransferCounts> {
   const job = new Job(options);
-  const names = splitFilePath(path);
+  const names = splitFilePath(await destinationAt(session, path));
   const stats = await statSource(source);
   if (session.core.isReadOnly) throw new AccessDeniedError('The repository or session is read-only');
   const own = await OwnFolders.of(session);

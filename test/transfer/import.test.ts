@@ -201,3 +201,13 @@ test('a user imports where it may write, and makes no twin of what it cannot rea
   await expect(importFolder(ann, source, '/other')).rejects.toThrow(AccessDeniedError);
   expect(await exported(ann, '/home/ann/in')).toEqual(contentsOf(source));
 });
+
+test('an identifier names the folder to import into', async () => {
+  const { session } = await openSession();
+  await importFolder(session, folderOf({ a: '1' }), '/deep/odd:name');
+  const id = (await session.getNode('/deep/odd%3Aname')).getIdentifier();
+  await importFolder(session, folderOf({ b: '2' }), `[${id}]`);
+  expect(Object.keys(await exported(session, '/deep/odd:name'))).toEqual(['a', 'b']);
+  const absent = importFolder(session, folderOf({ c: '3' }), `[${id.replace(/^.{8}/, '00000000')}]`);
+  await expect(absent).rejects.toMatchObject({ code: 'PATH_NOT_FOUND' });
+});
