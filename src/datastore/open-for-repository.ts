@@ -11,16 +11,14 @@ import { checkIdentifier } from './identifier.js';
 import { addPin, findPin } from './pins.js';
 import { Records } from './records.js';
 import type { RepositoryRecords } from './repository-records.js';
-import { mergeS3, resolveSettings, type DataStoreSettings } from './settings.js';
+import { mergeS3, type Settings } from './settings.js';
 
 const CONFIRMATIONS_AT_ONCE = 16;
 
 export interface RepositoryDataStoreOptions {
   /** The repository's own `datastore/` folder. It is not closed with the data store. */
   store: ObjectStore;
-  home: string;
-  settings?: DataStoreSettings;
-  readOnly?: boolean;
+  settings: Settings;
   /** The repository's, which a shared data store's own `s3` settings overrule. */
   s3?: S3Options;
   /** Used unless the settings have their own. */
@@ -28,12 +26,11 @@ export interface RepositoryDataStoreOptions {
   repository: { id: string; url: string };
 }
 
-/** Opens the data store of a repository and, unless it is read-only, registers the repository in it. */
+/** Opens the data store of a repository and, unless that is read-only, registers the repository in it. */
 export async function openForRepository(
   options: RepositoryDataStoreOptions,
 ): Promise<{ dataStore: CachingDataStore; records: RepositoryRecords }> {
-  const { store: own, home, readOnly = false } = options;
-  const settings = await resolveSettings(options.settings ?? {}, { home, readOnly });
+  const { store: own, settings } = options;
   // A server or credentials of the data store's own replace the repository's client.
   const inherited =
     settings.s3?.endpoint || settings.s3?.credentials ? { ...options.s3, client: undefined } : options.s3;

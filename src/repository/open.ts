@@ -49,8 +49,8 @@ async function assemble(options: RepositoryOptions, onClose: (closer: Step) => v
     // A large bundleCacheSize would otherwise be cut down to the default for all caches.
     cacheManager.maxMemory = Math.max(cacheManager.maxMemory, 1.5 * (settings.bundleCacheSize ?? 0));
   }
-  // Checked here too, so that a mistake in them creates no repository.
-  await resolveSettings(settings.dataStore ?? {}, { home, readOnly });
+  // First, so that a mistake in them creates no repository.
+  const dataStoreSettings = await resolveSettings(settings.dataStore ?? {}, { home, readOnly });
 
   const log = await CommitLog.open({
     store: withPrefix(store, 'nodes/'),
@@ -69,10 +69,8 @@ async function assemble(options: RepositoryOptions, onClose: (closer: Step) => v
   onClose(() => log.close());
   const { dataStore, records } = await openForRepository({
     store: withPrefix(store, 'datastore/'),
-    settings: settings.dataStore,
+    settings: dataStoreSettings,
     repository: { id: log.id, url },
-    home,
-    readOnly,
     s3,
     onError,
   });
