@@ -20,7 +20,7 @@ export type { BinarySource } from './datastore/source.js';
 
 export { Repository } from './repository/repository.js';
 export type { RepositoryOptions } from './repository/options.js';
-export { Session, type ExportOptions, type SaveOptions } from './repository/session.js';
+export { Session, type SaveOptions } from './repository/session.js';
 export type { CapabilityArguments } from './repository/capabilities.js';
 export { Workspace } from './repository/workspace.js';
 export { NamespaceRegistry } from './repository/namespace-registry.js';
@@ -43,6 +43,7 @@ export { Lock } from './repository/locks/lock.js';
 export { LockManager } from './repository/locks/lock-manager.js';
 export { Version, VersionHistory } from './repository/versions/version.js';
 export { VersionManager } from './repository/versions/version-manager.js';
+export type { ExportXmlOptions } from './repository/xml/export.js';
 export { ImportUUIDBehavior } from './repository/xml/uuid-behavior.js';
 export { ImportContentHandler, type ImportAttribute } from './repository/xml/content-handler.js';
 

@@ -25,19 +25,13 @@ import { Version, VersionHistory } from './versions/version.js';
 import { notFound, type View } from './view.js';
 import { Workspace } from './workspace.js';
 import { createImportContentHandler } from './xml/content-handler.js';
-import { exportXml } from './xml/export.js';
+import { exportXml, type ExportXmlOptions } from './xml/export.js';
 import { importXml } from './xml/import.js';
 import type { ImportUUIDBehavior } from './xml/uuid-behavior.js';
 
 export interface SaveOptions {
   /** The save fails with InvalidItemStateError unless each node still has that revision, from `node.getRevision()`. */
   ifUnchanged?: readonly { node: Node; revision: number }[];
-}
-
-export interface ExportOptions {
-  skipBinary?: boolean;
-  noRecurse?: boolean;
-  signal?: AbortSignal;
 }
 
 /** One user's unsaved changes, over the latest commit that the process knows. Calls may overlap. */
@@ -250,12 +244,12 @@ export class Session implements AsyncDisposable {
     this.getWorkspace().getLockManager().removeLockToken(lockToken);
   }
 
-  exportSystemView(absPath: string, options: ExportOptions = {}): Readable {
-    return exportXml(this.#core, absPath, { ...options, view: 'system' });
+  exportSystemView(absPath: string, options: ExportXmlOptions = {}): Readable {
+    return exportXml(this.#core, absPath, 'system', options);
   }
 
-  exportDocumentView(absPath: string, options: ExportOptions = {}): Readable {
-    return exportXml(this.#core, absPath, { ...options, view: 'document' });
+  exportDocumentView(absPath: string, options: ExportXmlOptions = {}): Readable {
+    return exportXml(this.#core, absPath, 'document', options);
   }
 
   /** Reads either view into unsaved changes. If it fails, the session is as it was. */

@@ -1,5 +1,6 @@
 import type { BinarySource } from '../datastore/source.js';
 import { UnsupportedRepositoryOperationError } from '../errors.js';
+import type { RequestOptions } from '../storage/object-store.js';
 import { copyByPath } from './copy.js';
 import { moveByPath } from './destination.js';
 import { LockManager } from './locks/lock-manager.js';
@@ -44,10 +45,16 @@ export class Workspace {
   }
 
   /** `session.importXML` and a save, in one. */
-  async importXML(parentAbsPath: string, source: BinarySource, uuidBehavior?: ImportUUIDBehavior): Promise<void> {
+  async importXML(
+    parentAbsPath: string,
+    source: BinarySource,
+    uuidBehavior?: ImportUUIDBehavior,
+    { signal }: RequestOptions = {},
+  ): Promise<void> {
     const own = this.#core.sibling();
     try {
-      await importXml(own, parentAbsPath, source, { uuidBehavior });
+      await importXml(own, parentAbsPath, source, { uuidBehavior, signal });
+      signal?.throwIfAborted();
       await own.save();
     } finally {
       await own.end();

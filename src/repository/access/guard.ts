@@ -1,10 +1,13 @@
-import { AccessDeniedError } from '../../errors.js';
+import { AccessDeniedError, InvalidItemStateError } from '../../errors.js';
 import { quote } from '../../model/quote.js';
+import type { Bundle } from '../../persistence/bundle.js';
 import type { Lineage } from '../../persistence/lineage.js';
 import { Action } from '../actions.js';
 import type { Guard, Refusal } from '../guard.js';
+import { savedOf } from '../transient/draft.js';
 import type { View } from '../view.js';
-import { privilegeBits } from './evaluation.js';
+import { entriesOf, privilegeBits } from './evaluation.js';
+import { loadPrincipal } from './principals.js';
 import { Bit, privilegesIn } from './privileges.js';
 
 const NEEDED: readonly (readonly [actions: number, bits: number])[] = [
@@ -26,10 +29,24 @@ function refusalFor({ subject }: View, lineage: Lineage, needed: number): Refusa
   return { error: AccessDeniedError, reason: `does not grant ${names.join(', ')} to ${quote(subject.userId)}` };
 }
 
+function neededFor(actions: number): number {
+  return NEEDED.reduce((bits, [these, need]) => (actions & these ? bits | need : bits), 0);
+}
+
+/** A principal's removal cannot clear unsaved entries, which would pass to the next one of that name. */
+async function refusalOfList(view: View, node: Bundle): Promise<Refusal | undefined> {
+  const saved = new Set(entriesOf(savedOf(node)).map(({ principal }) => principal));
+  for (const { principal } of entriesOf(node)) {
+    if (saved.has(principal) || (await loadPrincipal(view.saved, principal))) continue;
+    const reason = `has an unsaved entry for ${quote(principal)}, who has been removed; refresh, and make the change again`;
+    return { error: InvalidItemStateError, reason };
+  }
+  return undefined;
+}
+
 export const accessGuard: Guard = (view, lineage, actions) => {
-  if (view.subject.isAdministrator) return undefined;
-  const needed = NEEDED.reduce((bits, [these, need]) => (actions & these ? bits | need : bits), 0);
-  return refusalFor(view, lineage, needed);
+  const refusal = view.subject.isAdministrator ? undefined : refusalFor(view, lineage, neededFor(actions));
+  return refusal ?? (actions & Action.changeAccess ? refusalOfList(view, lineage[0]) : undefined);
 };
 
 /** For reading what takes more than `jcr:read`. */

@@ -85,7 +85,7 @@ export function privilegeNamed(privilege: Privilege | string): Privilege {
 }
 
 export function bitsOf(privileges: readonly (Privilege | string)[]): number {
-  if (typeof privileges === 'string') throw new AccessControlError('Privileges are given as an array');
+  if (!Array.isArray(privileges as unknown)) throw new AccessControlError('Privileges are given as an array');
   return privileges.reduce<number>((bits, each) => bits | (BITS_BY_NAME.get(privilegeNamed(each).name) ?? 0), 0);
 }
 

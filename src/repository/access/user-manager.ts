@@ -2,6 +2,7 @@ import { randomBytes, randomUUID } from 'node:crypto';
 import { InvalidArgumentError, ItemExistsError, ItemNotFoundError, LimitExceededError } from '../../errors.js';
 import { quote } from '../../model/quote.js';
 import { eachOf } from '../../persistence/tree.js';
+import { parseOptions } from '../../settings/options.js';
 import { parseDuration, type Duration } from '../../settings/units.js';
 import { markOf } from '../marks.js';
 import type { SessionCore } from '../session-core.js';
@@ -115,16 +116,21 @@ export class UserManager {
 
   /** A disabled user cannot log in, and the sessions that it has open can do nothing. */
   async setDisabled(userId: string, disabled: boolean): Promise<void> {
+    if (typeof disabled !== 'boolean')
+      throw new InvalidArgumentError('Say whether the user is disabled, with true or false');
     await this.#changeUser(userId, undefined, (user) => ({ ...user, disabled: disabled || undefined }));
   }
 
   /** The token is given here once; only its hash is kept. */
-  async createToken(userId: string, options: { name?: string; expiresIn?: Duration } = {}) {
-    const { name = '', expiresIn } = options;
+  async createToken(
+    userId: string,
+    options: { name?: string; expiresIn?: Duration } = {},
+  ): Promise<TokenInfo & { token: string }> {
+    const { name = '', expiresIn } = parseOptions(options, { name: (value) => value, expiresIn: parseDuration });
     if (typeof name !== 'string' || name.length > 256) throw new InvalidArgumentError("A token's name is short text");
     const token = newToken(String(userId));
     const created = Date.now();
-    const expires = expiresIn === undefined ? undefined : created + parseDuration(expiresIn, 'expiresIn');
+    const expires = expiresIn === undefined ? undefined : created + expiresIn;
     const stored = { id: randomBytes(8).toString('hex'), name, hash: hashToken(token), created, expires };
     await this.#changeUser(userId, userId, (user) => {
       const tokens = user.tokens.filter((each) => (each.expires ?? Infinity) > created);

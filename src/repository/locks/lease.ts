@@ -17,6 +17,8 @@ export class LockLease {
   readonly #onError: (error: Error) => void;
   /** The leases that locks hang on, by the locks' tokens. */
   readonly #held = new Map<string, string>();
+  /** Releases that failed. Their locks would otherwise last for as long as any other keeps the lease alive. */
+  readonly #unfinished = new Set<() => Promise<void>>();
   #timer: NodeJS.Timeout | undefined;
   #renewal: Promise<unknown> | undefined;
 
@@ -46,6 +48,12 @@ export class LockLease {
     if (this.#held.size > 0) return;
     clearInterval(this.#timer);
     this.#timer = undefined;
+    this.#unfinished.clear();
+  }
+
+  /** Tries a release again after each renewal. With no renewals to come, its locks lapse by themselves. */
+  retry(release: () => Promise<void>): void {
+    if (this.#held.size > 0) this.#unfinished.add(release);
   }
 
   /** Lets every lock that is left lapse at once. */
@@ -65,6 +73,12 @@ export class LockLease {
           if (await isLeaseLive(tree, lease)) system.set(LOCK_LEASES + lease, this.#expiry());
         }
         return { system };
+      })
+      .then(async () => {
+        for (const release of this.#unfinished) {
+          await release();
+          this.#unfinished.delete(release);
+        }
       })
       .catch(this.#onError)
       .finally(() => (this.#renewal = undefined));

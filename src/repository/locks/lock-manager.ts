@@ -134,12 +134,20 @@ async function hasLockBelow(view: View, id: NodeId): Promise<boolean> {
 export async function releaseSessionLocks(core: SessionCore): Promise<void> {
   const locks = [...core.sessionLocks];
   if (locks.length === 0) return;
-  for (const [token] of locks) core.internals.lockLease.release(token);
-  await core.commitNow(async ({ view }) => {
-    for (const [token, id] of locks) {
-      const node = await view.saved.bundle(id);
-      if (node && readMark<LockState>(node, ':lock')[0]?.token === token)
-        view.space.setProperty(node, ':lock', undefined);
-    }
-  });
+  const { lockLease } = core.internals;
+  for (const [token] of locks) lockLease.release(token);
+  const unlock = () =>
+    core.commitNow(async ({ view }) => {
+      for (const [token, id] of locks) {
+        const node = await view.saved.bundle(id);
+        if (node && readMark<LockState>(node, ':lock')[0]?.token === token)
+          view.space.setProperty(node, ':lock', undefined);
+      }
+    });
+  try {
+    await unlock();
+  } catch (error) {
+    lockLease.retry(unlock);
+    throw error;
+  }
 }

@@ -1,5 +1,7 @@
-import { LockError } from '../../errors.js';
+import { ItemNotFoundError, LockError } from '../../errors.js';
 import type { NodeId } from '../../model/identifier.js';
+import { requirePrivilege } from '../access/guard.js';
+import { Bit } from '../access/privileges.js';
 import { markOf } from '../marks.js';
 import type { Node } from '../node.js';
 import type { SessionCore } from '../session-core.js';
@@ -49,7 +51,9 @@ export class Lock {
 
   /** The node that holds the lock, which for a deep lock may be an ancestor of the one that was asked about. */
   async getNode(): Promise<Node> {
-    return this.#core.facade.wrap(await (await this.#core.view()).node(this.#holderId));
+    const holder = await (await this.#core.view()).find(this.#holderId);
+    if (holder) return this.#core.facade.wrap(holder);
+    throw new ItemNotFoundError('The node that holds the lock is gone, or this session cannot read it');
   }
 
   async isLive(): Promise<boolean> {
@@ -61,8 +65,9 @@ export class Lock {
     this.#state = await this.#core.commit(async ({ view }) => {
       const holder = await this.#holderIn(view);
       if (!holder || !this.isLockOwningSession()) {
-        throw new LockError('The lock has ended, or this session does not have its token', { id: this.#holderId });
+        throw new LockError('The lock has ended, or this session does not have its token');
       }
+      await requirePrivilege(view, (await view.lineageOf(holder.id)) ?? [holder], Bit.lockManagement);
       if (this.#state.timeout === undefined) return this.#state;
       const state = { ...this.#state, expires: Date.now() + this.#state.timeout };
       view.space.setProperty(holder, ':lock', markOf([state]));

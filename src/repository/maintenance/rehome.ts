@@ -17,7 +17,7 @@ import { markOf } from '../marks.js';
 import type { Schema } from '../node-types/schema.js';
 
 /** Fixed, so that the node is known again when it has been renamed, and one that a user made is not taken for it. */
-export const LOST_AND_FOUND_ID = 'deadbeef-1057-babe-cafe-babecafebabe';
+const LOST_AND_FOUND_ID = 'deadbeef-1057-babe-cafe-babecafebabe';
 
 /** Whether a path leads from the root to the node, other than through the system's own subtree. */
 export async function isInContent(tree: StoredTree, id: NodeId): Promise<boolean> {

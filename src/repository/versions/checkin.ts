@@ -48,10 +48,10 @@ async function freeze(view: View, node: Bundle, parentId: NodeId, name: Name, ro
   };
   const properties: [Name, PropertyState][] = [];
   for (const [propertyName, state] of node.properties) {
-    // A descendant keeps its access list, so that its copy is no more readable than it was.
+    // The access list is kept, so that neither the copy nor a node that comes back is more readable than it was.
     const isKept = isContent(view.typeOf(node), propertyName)
       ? await decide(propertyRule(view, node, propertyName, state))
-      : propertyName === ':acl' && !isRoot;
+      : propertyName === ':acl';
     if (isKept) properties.push([frozenName(propertyName), state]);
   }
   const frozen = addSystemNode(view, parentId, name, 'nt:frozenNode', [...frozenIdentity(node), ...properties]);

@@ -102,8 +102,8 @@ export async function withHistories(view: View): Promise<View> {
     if (draft.kind === 'changed' && !draft.types) continue;
     const after = draft.kind === 'added' ? draft.bundle : await view.tree.bundle(id);
     if (after && isVersionable(view, after)) {
-      if (!view.typeOf(after).includes('mix:versionable') || !after.properties.has('jcr:baseVersion'))
-        gaining.push(after);
+      const isFull = view.typeOf(after).includes('mix:versionable');
+      if (isFull ? !after.properties.has('jcr:baseVersion') : !(await historyOf(view.tree, id))) gaining.push(after);
     } else if (draft.kind !== 'added' || draft.replaces !== undefined) {
       const before = await view.saved.bundle(id);
       if (before && isVersionable(view, before)) losing.push(id);

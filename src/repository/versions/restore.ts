@@ -1,4 +1,4 @@
-import { ItemExistsError, VersionError } from '../../errors.js';
+import { AccessDeniedError, ItemExistsError, VersionError } from '../../errors.js';
 import type { NodeId } from '../../model/identifier.js';
 import type { Name } from '../../model/name.js';
 import { sameProperty, type PropertyState } from '../../model/value.js';
@@ -126,7 +126,8 @@ export class Restorer {
       const history = await historyOf(this.#view.tree, id);
       const version = history && (await latestVersion(this.#view.tree, history.id));
       if (!version || version.name === ROOT_VERSION) return id;
-      const child = await this.#bring(await this.#frozenNodeOf(version), parent.id, frozen.name, frozen);
+      const own = await this.#frozenNodeOf(version);
+      const child = await this.#bring(own, parent.id, frozen.name, own.revision > frozen.revision ? own : frozen);
       await this.#thawVersion(child, version);
     }
     return id;
@@ -149,6 +150,9 @@ export class Restorer {
     if (isAbove || (!isInside && !this.#removeExisting)) {
       const remedy = isAbove ? 'move it first' : 'restore with removeExisting to take it from there';
       throw new ItemExistsError(`A node of the version now stands elsewhere; ${remedy}`);
+    }
+    if (!(await this.#view.canRead(existing))) {
+      throw new AccessDeniedError('A node of the version now stands where this user may not read it');
     }
     space.place(existing, parentId, name);
     return this.#get(id);

@@ -1,16 +1,19 @@
 import { Readable } from 'node:stream';
 import type { BinaryValue } from '../../model/value.js';
 import type { Bundle } from '../../persistence/bundle.js';
+import { abortSignal, flag, parseOptions } from '../../settings/options.js';
 import { Binary } from '../binary.js';
 import type { SessionCore } from '../session-core.js';
 import type { View } from '../view.js';
 import { writeXml, type ExportedNode } from './views.js';
 
+/** For `exportSystemView` and `exportDocumentView`. */
 export interface ExportXmlOptions {
   /** Write every binary as empty. */
   skipBinary?: boolean;
   /** Write the node without its children. */
   noRecurse?: boolean;
+  /** Ends the stream with an error. */
   signal?: AbortSignal;
 }
 
@@ -18,8 +21,14 @@ export interface ExportXmlOptions {
 export function exportXml(
   core: SessionCore,
   absPath: string,
-  { view: kind, skipBinary = false, noRecurse = false, signal }: ExportXmlOptions & { view: 'system' | 'document' },
+  kind: 'system' | 'document',
+  options: ExportXmlOptions,
 ): Readable {
+  const {
+    skipBinary = false,
+    noRecurse = false,
+    signal,
+  } = parseOptions(options, { skipBinary: flag, noRecurse: flag, signal: abortSignal });
   // Asked for now, and not at the first read: by then the session may be busy importing this very stream.
   const fixed = core.fixedView();
   // Whoever reads the stream hears of a failure.

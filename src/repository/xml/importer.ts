@@ -1,5 +1,5 @@
-import { ConstraintViolationError, InvalidSerializedDataError, ItemExistsError } from '../../errors.js';
-import { LimitExceededError } from '../../errors.js';
+import { AccessDeniedError, ConstraintViolationError, InvalidSerializedDataError } from '../../errors.js';
+import { ItemExistsError, LimitExceededError } from '../../errors.js';
 import { convertValue } from '../../model/convert.js';
 import { newNodeId, type NodeId } from '../../model/identifier.js';
 import { LIMITS } from '../../model/limits.js';
@@ -18,7 +18,7 @@ import { RESIDUAL } from '../node-types/definitions.js';
 import type { EffectiveType } from '../node-types/effective-type.js';
 import { retype } from '../retype.js';
 import { historyOf } from '../versions/history.js';
-import type { ImportedNode, NodeSink } from './imported-node.js';
+import { setIdentity, type ImportedNode, type NodeSink } from './imported-node.js';
 import { ImportedReferences } from './imported-references.js';
 import type { ImportUUIDBehavior } from './uuid-behavior.js';
 
@@ -68,7 +68,10 @@ export class Importer implements NodeSink {
     for (const name of FOREIGN_PROPERTIES) node.properties.delete(name);
     if (this.#open.length > 0 || node.primaryType !== 'rep:root') await this.#add({ ...node, mixins });
     else if (this.#options.parentId === ROOT_ID) await this.#mergeRoot({ ...node, mixins });
-    else await this.#add({ name: node.name, primaryType: 'nt:unstructured', mixins, properties: node.properties });
+    else {
+      node.properties.delete('jcr:uuid');
+      await this.#add({ name: node.name, primaryType: 'nt:unstructured', mixins, properties: node.properties });
+    }
   }
 
   async close(): Promise<void> {
@@ -91,6 +94,7 @@ export class Importer implements NodeSink {
   }
 
   async #add(node: ImportedNode & { mixins: Name[] }): Promise<void> {
+    await this.#identify(node);
     const id = node.id === undefined ? newNodeId() : this.#references.idOf(node.id);
     const parent = this.#open.at(-1);
     const replaced = node.id === undefined ? undefined : await this.#makeRoom(id);
@@ -118,6 +122,18 @@ export class Importer implements NodeSink {
     parent?.awaited.delete(name);
     const awaited = type.children.filter((child) => child.mandatory || child.protected).map((child) => child.name);
     this.#open.push({ id, awaited: new Set(isProtected ? [RESIDUAL] : awaited) });
+  }
+
+  /** In the system view, jcr:uuid on a node that is not referenceable is a property like any other. */
+  async #identify(node: ImportedNode & { mixins: Name[] }): Promise<void> {
+    const read = node.properties.get('jcr:uuid');
+    if (!read) return;
+    const type = this.#options
+      .editor()
+      .view.typeOf({ primaryType: node.primaryType ?? 'nt:base', mixins: node.mixins });
+    if (!type.includes('mix:referenceable') && type.propertiesNamed('jcr:uuid').length > 0) return;
+    setIdentity(node, 'jcr:uuid', (await read(type)).values);
+    node.properties.delete('jcr:uuid');
   }
 
   /**
@@ -178,8 +194,11 @@ export class Importer implements NodeSink {
     const taken = () => new ItemExistsError(`The identifier ${id} is taken; import with create-new`, { id });
     if (!(await view.tree.bundle(id))) {
       // The versions of a removed node would come with its identifier, to someone who may never have seen it.
-      const isFree = view.subject.isAdministrator || !(await historyOf(view.saved, id));
-      if (isFree || (await view.saved.bundle(id))) return undefined;
+      const former = await view.saved.bundle(id);
+      const isFree = former
+        ? await view.canRead(former)
+        : view.subject.isAdministrator || !(await historyOf(view.saved, id));
+      if (isFree) return undefined;
       throw taken();
     }
     if (uuidBehavior === 'create-new') throw new InvalidSerializedDataError('Two nodes have the same jcr:uuid');
@@ -188,6 +207,13 @@ export class Importer implements NodeSink {
     if (uuidBehavior === 'throw') {
       const remedy = 'choose create-new, remove-existing or replace-existing';
       throw await view.error(ItemExistsError, id, `already has the identifier ${id}; ${remedy}`);
+    }
+    if (
+      uuidBehavior === 'replace-existing' &&
+      existing.parentId !== undefined &&
+      !(await view.find(existing.parentId))
+    ) {
+      throw await view.error(AccessDeniedError, id, 'cannot be replaced by a user who may not read its parent');
     }
     const needed = this.#open.map((open) => open.id).concat(uuidBehavior === 'remove-existing' ? parentId : []);
     const refusal = await view.error(ConstraintViolationError, id, 'cannot make way for a node imported below it');

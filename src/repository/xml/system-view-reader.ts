@@ -90,7 +90,7 @@ export class SystemViewReader implements XmlHandler {
     if (!type) {
       throw new InvalidSerializedDataError(`The sv:type of ${quote(name)} must be one of ${PROPERTY_TYPES.join(', ')}`);
     }
-    return { name, type: IDENTITY.get(name) ?? type, multiple: attribute(element, 'multiple'), values: [] };
+    return { name, type: namesTypes(name) ? 'Name' : type, multiple: attribute(element, 'multiple'), values: [] };
   }
 
   async #name(element: XmlElement): Promise<Name> {
@@ -113,8 +113,13 @@ function attribute({ attributes }: XmlElement, local: string, uri = SV): string 
   return value?.tail;
 }
 
+/** Whether jcr:uuid is an identifier depends on these, so that is left to the sink. */
+function namesTypes(name: Name): boolean {
+  return IDENTITY.get(name) === 'Name';
+}
+
 function closeProperty(node: ImportedNode, { name, type, multiple, values }: OpenProperty): void {
-  if (IDENTITY.has(name)) return setIdentity(node, name, values);
+  if (namesTypes(name)) return setIdentity(node, name, values);
   if (node.properties.has(name)) throw new InvalidSerializedDataError(`The property ${quote(name)} is there twice`);
   node.properties.set(name, (nodeType) => ({
     type,
