@@ -45,6 +45,7 @@ export class ClosedError extends RepositoryError {
   override readonly code = 'CLOSED';
 }
 
+/** Why the bucket or the disk failed. */
 export type StorageFailure = 'unavailable' | 'denied' | 'no-bucket' | 'rejected';
 
 /** The bucket or the disk did not do as asked. It never means that an object is absent. */
@@ -79,6 +80,7 @@ export class DataStoreError extends RepositoryError {
   override readonly code: string = 'DATA_STORE';
 }
 
+/** The data store has no record with that identifier. */
 export class RecordNotFoundError extends DataStoreError {
   override readonly code = 'RECORD_NOT_FOUND';
 }

@@ -1,3 +1,4 @@
+/// <reference types="node" preserve="true" />
 // All that is exported here is promised for good.
 
 export * from './errors.js';
@@ -34,8 +35,7 @@ export { ValueFactory } from './repository/value-factory.js';
 export type { PlainValue, PropertyInput, ValueInput } from './repository/value-input.js';
 
 export { NodeTypeManager } from './repository/node-types/node-type-manager.js';
-export { ItemDefinitionView as ItemDefinition, NodeDefinition, NodeType } from './repository/node-types/node-type.js';
-export { PropertyDefinitionView as PropertyDefinition } from './repository/node-types/node-type.js';
+export { ItemDefinition, NodeDefinition, NodeType, PropertyDefinition } from './repository/node-types/node-type.js';
 export type { OnParentVersion } from './repository/node-types/definitions.js';
 export type { RegisterCndOptions } from './repository/node-types/schema.js';
 

@@ -41,6 +41,7 @@ export interface DataStoreStats {
   requests: RequestCounts;
 }
 
+/** For `deleteAllOlderThan`. */
 export interface DeleteOlderOptions extends RequestOptions {
   /** How long what earlier calls moved to the trash stays there. 7 days by default. */
   trashAge?: Duration;

@@ -1,10 +1,12 @@
 import type { Readable } from 'node:stream';
 import { InvalidArgumentError } from '../errors.js';
+import { Issued } from '../issued.js';
 import { kindOf, parseOptions, text } from '../settings/options.js';
 import { parseDuration, type Duration } from '../settings/units.js';
 import { checkRange, rangeLength } from '../storage/arguments.js';
 import type { ByteRange, PresignOptions } from '../storage/object-store.js';
 
+/** For `record.getPresignedUrl`. */
 export interface PresignedUrlOptions {
   /** 15 minutes unless given; at most 7 days. */
   expiresIn?: Duration;
@@ -25,7 +27,7 @@ export interface RecordHost {
 }
 
 /** One binary. It is in use, and so safe from collectors, until it is released or garbage collected. */
-export class DataRecord implements Disposable {
+export class DataRecord extends Issued implements Disposable {
   /** The SHA-256 of the content in hex. Records that an old Jackrabbit wrote have a SHA-1. */
   readonly identifier: string;
   /** In bytes. */
@@ -35,6 +37,7 @@ export class DataRecord implements Disposable {
 
   /** @internal */
   constructor(identifier: string, length: number, host: RecordHost) {
+    super();
     this.identifier = identifier;
     this.length = length;
     this.#host = host;

@@ -1,11 +1,14 @@
+/** Names the record that an event is about. */
 export interface RecordEvent {
   identifier: string;
 }
 
+/** An upload or touch that failed, and why. */
 export interface RecordFailureEvent extends RecordEvent {
   error: Error;
 }
 
+/** What a CachingDataStore emits. */
 export interface DataStoreEvents {
   /** The backend has the record. */
   uploadSuccess: [RecordEvent];

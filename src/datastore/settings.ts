@@ -50,6 +50,7 @@ export interface DataStoreSettings {
   onError?: (error: Error) => void;
 }
 
+/** What `CachingDataStore.open` takes. */
 export interface DataStoreOptions extends DataStoreSettings {
   /** The folder that `path` defaults into, and Jackrabbit's `${rep.home}`. `./.leveret` by default. */
   home?: string;

@@ -2,20 +2,22 @@ import { Readable } from 'node:stream';
 import type { DataRecord } from '../datastore/data-record.js';
 import type { RepositoryRecords } from '../datastore/repository-records.js';
 import { chunksOf, type BinarySource } from '../datastore/source.js';
-import { InvalidArgumentError } from '../errors.js';
+import { Issued } from '../issued.js';
 import type { BinaryValue } from '../model/value.js';
+import { checkRange } from '../storage/arguments.js';
 import type { ByteRange } from '../storage/object-store.js';
 import { contentIdentity } from './derived-properties.js';
 import type { RepositoryInternals } from './internals.js';
 
 /** The bytes of a BINARY value. While you hold one, the collector spares them; `dispose` lets go early. */
-export class Binary implements Disposable {
+export class Binary extends Issued implements Disposable {
   readonly #value: BinaryValue;
   readonly #records: RepositoryRecords;
   #record: DataRecord | undefined;
 
   /** @internal */
   constructor(records: RepositoryRecords, value: BinaryValue, record?: DataRecord) {
+    super();
     this.#records = records;
     this.#value = value;
     this.#record = record;
@@ -27,6 +29,7 @@ export class Binary implements Disposable {
     return records === this.#records ? this.#value : undefined;
   }
 
+  /** In bytes. */
   getSize(): number {
     return this.#value.length;
   }
@@ -37,16 +40,15 @@ export class Binary implements Disposable {
   }
 
   /** Both ends of the range are inclusive. */
-  async getStream(range?: ByteRange): Promise<Readable> {
+  async getStream(range?: Partial<ByteRange>): Promise<Readable> {
     const source = this.#source();
     if ('getStream' in source) return source.getStream(range);
     const { start = 0, end = Infinity } = range ?? {};
-    if (!Number.isSafeInteger(start) || start < 0 || !(end >= start)) {
-      throw new InvalidArgumentError(`Bytes ${start} to ${end} are not a range`);
-    }
+    checkRange({ start, end });
     return Readable.from([Buffer.from(source.subarray(start, end + 1))], { objectMode: false });
   }
 
+  /** All the bytes, in memory. */
   async getBuffer(): Promise<Buffer> {
     const source = this.#source();
     return 'getBuffer' in source ? source.getBuffer() : Buffer.from(source);
@@ -58,6 +60,7 @@ export class Binary implements Disposable {
     return 'getStream' in source ? source : null;
   }
 
+  /** Lets the collector have bytes that no node holds. A binary that a node holds can still be read. */
   dispose(): void {
     this.#record?.release();
     this.#record = undefined;

@@ -14,6 +14,7 @@ import { isByteSource } from './value-input.js';
 import { VersionManager } from './versions/version-manager.js';
 import { Workspace } from './workspace.js';
 
+/** The arguments of a call, in order or by the names that JCR gives its parameters. */
 export type CapabilityArguments = readonly unknown[] | ReadonlyMap<string, unknown> | Readonly<Record<string, unknown>>;
 
 /** The names of a method's parameters as JCR has them; those that may be left out end in `?`. */
@@ -128,7 +129,7 @@ function argumentsFor(parameters: readonly string[], given: CapabilityArguments)
 async function twinOf(target: object, session: Session, original: SessionCore): Promise<object | undefined> {
   if (target instanceof Item) {
     const node = await session.getNodeByIdentifier(target.nodeId);
-    return target.isNode() ? node : node.getProperty((target as Item & { getName(): string }).getName());
+    return target.isNode() ? node : node.getProperty(await target.getName());
   }
   const workspace = session.getWorkspace();
   if (target === original.facade.session) return session;

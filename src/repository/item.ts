@@ -1,16 +1,18 @@
 import { ItemNotFoundError } from '../errors.js';
+import { Issued } from '../issued.js';
 import type { NodeId } from '../model/identifier.js';
 import type { Node } from './node.js';
 import type { SessionCore } from './session-core.js';
 import type { Session } from './session.js';
 
 /** A node or a property, as one session sees it. It follows its node through moves, saves and others' changes. */
-export abstract class Item {
+export abstract class Item extends Issued {
   readonly #core: SessionCore;
   readonly #nodeId: NodeId;
 
   /** @internal */
   constructor(core: SessionCore, nodeId: NodeId) {
+    super();
     this.#core = core;
     this.#nodeId = nodeId;
   }
@@ -26,6 +28,8 @@ export abstract class Item {
   }
 
   abstract isNode(): this is Node;
+  /** Await it: a node's name changes with a move and may have to be read, where a property's is at hand. */
+  abstract getName(): string | Promise<string>;
   abstract getPath(): Promise<string>;
   abstract getDepth(): Promise<number>;
   abstract getParent(): Promise<Node>;

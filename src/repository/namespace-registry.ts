@@ -1,4 +1,5 @@
 import { NamespaceError } from '../errors.js';
+import { Issued } from '../issued.js';
 import type { Namespaces } from '../model/namespaces.js';
 import { quote } from '../model/quote.js';
 import type { SessionCore } from './session-core.js';
@@ -16,11 +17,12 @@ export function requirePrefix(namespaces: Namespaces, uri: string): string {
 }
 
 /** The repository's prefixes. Stored names rest on them, so a mapping is for good; a session may use its own. */
-export class NamespaceRegistry {
+export class NamespaceRegistry extends Issued {
   readonly #core: SessionCore;
 
   /** @internal */
   constructor(core: SessionCore) {
+    super();
     this.#core = core;
   }
 
@@ -29,6 +31,7 @@ export class NamespaceRegistry {
     return this.#core.updateSchema((schema) => schema.withNamespace(prefix, uri));
   }
 
+  /** Always NamespaceError. */
   async unregisterNamespace(prefix: string): Promise<never> {
     this.getURI(prefix);
     throw new NamespaceError(`The prefix ${quote(prefix)} cannot be unregistered, as stored names may use it`);

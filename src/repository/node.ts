@@ -20,17 +20,20 @@ import type { PropertyInput } from './value-input.js';
 import { isCheckedOut } from './versions/guard.js';
 import { notFound, type View } from './view.js';
 
+/** What `node.getNodePage` gives. */
 export interface NodePage {
   nodes: Node[];
   /** Pass it as `after` for the next page; absent on the last. */
   next?: string;
 }
 
+/** A node, as one session sees it. Changes to it are unsaved until `session.save`. */
 export class Node extends Item {
   isNode(): this is Node {
     return true;
   }
 
+  /** A UUID that stays the same for as long as the node exists. */
   getIdentifier(): string {
     return this.nodeId;
   }
@@ -153,11 +156,11 @@ export class Node extends Item {
   }
 
   async getPrimaryNodeType(): Promise<NodeType> {
-    return this.#read(({ schema, names }, { primaryType }) => new NodeType(schema, primaryType, names));
+    return this.#read(({ schema }, { primaryType }) => new NodeType(schema, primaryType, this.core));
   }
 
   async getMixinNodeTypes(): Promise<NodeType[]> {
-    return this.#read(({ schema, names }, { mixins }) => mixins.map((mixin) => new NodeType(schema, mixin, names)));
+    return this.#read(({ schema }, { mixins }) => mixins.map((mixin) => new NodeType(schema, mixin, this.core)));
   }
 
   async isNodeType(nodeTypeName: string): Promise<boolean> {
@@ -168,7 +171,7 @@ export class Node extends Item {
     return this.#read(async (view, node) => {
       // The root has no parent to define it, and stands as any child of its own type would.
       const definition = view.definitionOf(await view.lineage(node.id)) ?? view.definitionOf([node, node]);
-      if (definition) return new NodeDefinition(view.schema, definition, view.names);
+      if (definition) return new NodeDefinition(view.schema, definition, this.core);
       throw new ItemNotFoundError('The node has no definition', { id: node.id });
     });
   }
@@ -182,6 +185,7 @@ export class Node extends Item {
     return this.#read(async (view, { id }) => isCheckedOut(view, await view.lineage(id)));
   }
 
+  /** Without a type, the node gets the default of its parent's definition. */
   async addNode(relPath: string, primaryNodeTypeName?: string): Promise<Node> {
     const added = this.core.edit((editor) =>
       andThen(destinationOf(editor.view, relPath, this.nodeId), ({ parentId, name }) => {
@@ -242,6 +246,7 @@ export class Node extends Item {
     );
   }
 
+  /** Refused if the new type has no place for a property or child. */
   async setPrimaryType(nodeTypeName: string): Promise<void> {
     await this.core.edit((editor) =>
       retype(editor, this.nodeId, (node) => {

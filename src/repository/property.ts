@@ -9,7 +9,7 @@ import { quote } from '../model/quote.js';
 import type { PropertyState, Scalar } from '../model/value.js';
 import type { Binary } from './binary.js';
 import { Item } from './item.js';
-import { PropertyDefinitionView } from './node-types/node-type.js';
+import { PropertyDefinition } from './node-types/node-type.js';
 import type { Node } from './node.js';
 import type { SessionCore } from './session-core.js';
 import { setProperty } from './set-property.js';
@@ -52,11 +52,11 @@ export class Property extends Item {
     return this.core.facade.wrap(await (await this.#existing()).node(this.nodeId));
   }
 
-  async getDefinition(): Promise<PropertyDefinitionView> {
+  async getDefinition(): Promise<PropertyDefinition> {
     const view = await this.#existing();
     const { type, multiple } = this.#state();
     const definition = view.typeOf(await view.node(this.nodeId)).findProperty(this.#name, type, multiple);
-    return new PropertyDefinitionView(view.schema, definition ?? this.#gone(), view.names);
+    return new PropertyDefinition(view.schema, definition ?? this.#gone(), this.core);
   }
 
   isNew(): boolean {
@@ -83,10 +83,12 @@ export class Property extends Item {
     return this.#state().multiple;
   }
 
+  /** ValueFormatError if it is multi-valued, as from `getString` and its like. */
   getValue(): Value {
     return new Value(this.core, this.getType(), this.#scalars(false)[0] ?? '');
   }
 
+  /** ValueFormatError if it is single-valued. */
   getValues(): Value[] {
     const type = this.getType();
     return this.#scalars(true).map((scalar) => new Value(this.core, type, scalar));

@@ -15,6 +15,13 @@ import { Session } from './session.js';
 
 /** A tree of nodes and its binaries, in a bucket or a folder. Any number of processes may have it open. */
 export class Repository implements AsyncDisposable {
+  // Keys for `getDescriptor`. `getDescriptorKeys` has the rest.
+  static readonly WRITE_SUPPORTED = 'write.supported';
+  static readonly OPTION_ACCESS_CONTROL_SUPPORTED = 'option.access.control.supported';
+  static readonly OPTION_LOCKING_SUPPORTED = 'option.locking.supported';
+  static readonly OPTION_RETENTION_SUPPORTED = 'option.retention.supported';
+  static readonly OPTION_VERSIONING_SUPPORTED = 'option.versioning.supported';
+
   readonly #internals: RepositoryInternals;
   readonly #closeLayers: () => Promise<void> | void;
   readonly #authenticator: Authenticator;
@@ -39,6 +46,7 @@ export class Repository implements AsyncDisposable {
     return this.#internals;
   }
 
+  /** A session of a user, by password or token. LoginError if either is wrong. */
   async login(credentials: Credentials): Promise<Session> {
     this.#internals.lifetime.check();
     const identity = await this.#authenticator.authenticate(credentials);
@@ -61,11 +69,17 @@ export class Repository implements AsyncDisposable {
     return value === undefined || typeof value === 'object' ? null : String(value);
   }
 
+  /** As text; `null` if there is no such descriptor. */
   getDescriptorValues(key: string): string[] | null {
     const value = this.#descriptors.get(key);
     return value === undefined ? null : [value].flat().map(String);
   }
 
+  isSingleValueDescriptor(key: string): boolean {
+    return this.getDescriptor(key) !== null;
+  }
+
+  /** Where the large binaries are. It closes with the repository. */
   getDataStore(): CachingDataStore {
     return this.#internals.dataStore;
   }
@@ -74,6 +88,7 @@ export class Repository implements AsyncDisposable {
     return this.#internals.cacheManager;
   }
 
+  /** The nodes as they are stored, with no regard to access lists. */
   getPersistenceManager(): PersistenceManager {
     return new PersistenceManager(this.#internals);
   }

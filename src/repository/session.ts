@@ -2,10 +2,12 @@ import type { Readable } from 'node:stream';
 import { andThen } from '../async/maybe.js';
 import type { BinarySource } from '../datastore/source.js';
 import { AccessDeniedError, InvalidArgumentError, ItemNotFoundError, LoginError } from '../errors.js';
+import { Issued } from '../issued.js';
 import { parseNodeId } from '../model/identifier.js';
 import { parseAbsolutePath } from '../model/path.js';
 import { quote } from '../model/quote.js';
 import type { Bundle } from '../persistence/bundle.js';
+import type { RequestOptions } from '../storage/object-store.js';
 import { AccessControlManager } from './access/access-control-manager.js';
 import { hasPermission } from './access/permissions.js';
 import { loadPrincipal } from './access/principals.js';
@@ -24,18 +26,19 @@ import { ValueFactory } from './value-factory.js';
 import { Version, VersionHistory } from './versions/version.js';
 import { notFound, type View } from './view.js';
 import { Workspace } from './workspace.js';
-import { createImportContentHandler } from './xml/content-handler.js';
+import { createImportContentHandler, type ImportContentHandler } from './xml/content-handler.js';
 import { exportXml, type ExportXmlOptions } from './xml/export.js';
 import { importXml } from './xml/import.js';
 import type { ImportUUIDBehavior } from './xml/uuid-behavior.js';
 
+/** For `session.save`. */
 export interface SaveOptions {
   /** The save fails with InvalidItemStateError unless each node still has that revision, from `node.getRevision()`. */
   ifUnchanged?: readonly { node: Node; revision: number }[];
 }
 
 /** One user's unsaved changes, over the latest commit that the process knows. Calls may overlap. */
-export class Session implements AsyncDisposable {
+export class Session extends Issued implements AsyncDisposable {
   static readonly ACTION_READ = 'read';
   static readonly ACTION_ADD_NODE = 'add_node';
   static readonly ACTION_SET_PROPERTY = 'set_property';
@@ -48,6 +51,7 @@ export class Session implements AsyncDisposable {
 
   /** @internal */
   constructor(repository: Repository, core: SessionCore, attributes: Record<string, unknown> = {}) {
+    super();
     this.#repository = repository;
     this.#core = core;
     this.#attributes = { ...attributes };
@@ -67,6 +71,7 @@ export class Session implements AsyncDisposable {
     return this.#core.identity.userId;
   }
 
+  /** What was given at login; `null` if there is no such attribute. */
   getAttribute(name: string): unknown {
     return Object.hasOwn(this.#attributes, name) ? this.#attributes[name] : null;
   }
@@ -91,10 +96,12 @@ export class Session implements AsyncDisposable {
     return new RetentionManager(this.#core);
   }
 
+  /** Users, groups and API tokens. */
   getUserManager(): UserManager {
     return new UserManager(this.#core);
   }
 
+  /** Whether no access list binds this session. */
   async isAdministrator(): Promise<boolean> {
     return (await this.#core.view()).subject.isAdministrator;
   }
@@ -103,11 +110,13 @@ export class Session implements AsyncDisposable {
     return this.getNode('/');
   }
 
+  /** PathNotFoundError if there is none that the session can read. */
   async getNode(absPath: string): Promise<Node> {
     const found = this.#findNode(absPath);
     return wrap(this.#core, (found instanceof Promise ? await found : found) ?? notFound('node', absPath));
   }
 
+  /** Any node, referenceable or not. ItemNotFoundError if there is none that the session can read. */
   async getNodeByIdentifier(id: string): Promise<Node> {
     const node = await (await this.#core.view()).find(parseNodeId(id));
     return wrap(this.#core, node ?? noSuchId(id));
@@ -148,6 +157,7 @@ export class Session implements AsyncDisposable {
     await this.#core.edit((editor) => moveByPath(editor, srcAbsPath, destAbsPath));
   }
 
+  /** Removes a property, or a node and all below it, as an unsaved change. */
   async removeItem(absPath: string): Promise<void> {
     await this.#core.edit(async (editor) => {
       const path = parseAbsolutePath(absPath, editor.view.names);
@@ -190,6 +200,7 @@ export class Session implements AsyncDisposable {
     return hasPermission(await this.#core.view(), absPath, actions, this.#core.isReadOnly);
   }
 
+  /** AccessDeniedError where `hasPermission` is false. */
   async checkPermission(absPath: string, actions: string): Promise<void> {
     if (await this.hasPermission(absPath, actions)) return;
     throw new AccessDeniedError(`${quote(this.getUserID())} may not ${actions} at ${quote(absPath)}`, {
@@ -244,10 +255,12 @@ export class Session implements AsyncDisposable {
     this.getWorkspace().getLockManager().removeLockToken(lockToken);
   }
 
+  /** The subtree as XML that keeps every name, type and value, as the session sees it at this call. */
   exportSystemView(absPath: string, options: ExportXmlOptions = {}): Readable {
     return exportXml(this.#core, absPath, 'system', options);
   }
 
+  /** The subtree as XML with an element for each node. It loses types. */
   exportDocumentView(absPath: string, options: ExportXmlOptions = {}): Readable {
     return exportXml(this.#core, absPath, 'document', options);
   }
@@ -257,15 +270,17 @@ export class Session implements AsyncDisposable {
     parentAbsPath: string,
     source: BinarySource,
     uuidBehavior?: ImportUUIDBehavior,
-    options: { signal?: AbortSignal } = {},
-  ) {
+    options: RequestOptions = {},
+  ): Promise<void> {
     await importXml(this.#core, parentAbsPath, source, { uuidBehavior, signal: options.signal });
   }
 
-  getImportContentHandler(parentAbsPath: string, uuidBehavior?: ImportUUIDBehavior) {
+  /** `importXML` for SAX events. */
+  getImportContentHandler(parentAbsPath: string, uuidBehavior?: ImportUUIDBehavior): ImportContentHandler {
     return createImportContentHandler(this.#core, parentAbsPath, uuidBehavior);
   }
 
+  /** False after `logout`, and once the repository is closed. */
   isLive(): boolean {
     return this.#core.isLive;
   }

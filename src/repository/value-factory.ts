@@ -1,15 +1,18 @@
 import type { BinarySource } from '../datastore/source.js';
+import { Issued } from '../issued.js';
 import { parsePropertyType, type PropertyType } from '../model/property-type.js';
 import type { Binary } from './binary.js';
 import type { SessionCore } from './session-core.js';
 import { readPlain, type PlainValue } from './value-input.js';
 import { Value } from './value.js';
 
-export class ValueFactory {
+/** Makes values and binaries apart from any property. */
+export class ValueFactory extends Issued {
   readonly #core: SessionCore;
 
   /** @internal */
   constructor(core: SessionCore) {
+    super();
     this.#core = core;
   }
 
@@ -19,6 +22,7 @@ export class ValueFactory {
     return this.#core.createBinary(source);
   }
 
+  /** The type is inferred as for `setProperty`, unless it is named. */
   createValue(value: PlainValue, type?: PropertyType): Value {
     const read = readPlain(this.#core, value, type === undefined ? undefined : parsePropertyType(type));
     return new Value(this.#core, read.type, read.value);

@@ -17,6 +17,7 @@ import { Value } from './value.js';
 
 /** A string is a STRING, a bigint a LONG, a number a DOUBLE and a Node a REFERENCE, unless a type is named. */
 export type PlainValue = string | bigint | number | boolean | Date | Binary | Node | Value;
+/** One value for `setProperty`. Bytes and streams become a BINARY. */
 export type ValueInput = PlainValue | Uint8Array | Blob | AsyncIterable<Uint8Array>;
 /** An array sets a multi-valued property, less its nulls. `null` removes the property. */
 export type PropertyInput = ValueInput | readonly (ValueInput | null)[] | null;

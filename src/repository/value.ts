@@ -1,4 +1,5 @@
 import { ValueFormatError } from '../errors.js';
+import { Issued } from '../issued.js';
 import { convertValue, formatValue } from '../model/convert.js';
 import { parseDate } from '../model/date.js';
 import type { PropertyType } from '../model/property-type.js';
@@ -7,7 +8,7 @@ import { Binary } from './binary.js';
 import type { SessionCore } from './session-core.js';
 
 /** One value of a property. Each getter converts as JCR 2.0 says, or throws ValueFormatError. */
-export class Value {
+export class Value extends Issued {
   readonly #core: SessionCore;
   readonly #type: PropertyType;
   readonly #scalar: Scalar;
@@ -16,6 +17,7 @@ export class Value {
 
   /** @internal */
   constructor(core: SessionCore, type: PropertyType, value: Scalar | Binary) {
+    super();
     const { records } = core.internals;
     const scalar = value instanceof Binary ? value.valueIn(records) : value;
     if (scalar === undefined) throw new ValueFormatError('The binary belongs to another repository; set it directly');

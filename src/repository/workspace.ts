@@ -1,5 +1,6 @@
 import type { BinarySource } from '../datastore/source.js';
 import { UnsupportedRepositoryOperationError } from '../errors.js';
+import { Issued } from '../issued.js';
 import type { RequestOptions } from '../storage/object-store.js';
 import { copyByPath } from './copy.js';
 import { moveByPath } from './destination.js';
@@ -15,11 +16,12 @@ import type { ImportUUIDBehavior } from './xml/uuid-behavior.js';
 const NAME = 'default';
 
 /** What works on the saved nodes: each change here is committed at once, whatever the session has unsaved. */
-export class Workspace {
+export class Workspace extends Issued {
   readonly #core: SessionCore;
 
   /** @internal */
   constructor(core: SessionCore) {
+    super();
     this.#core = core;
   }
 
@@ -40,6 +42,7 @@ export class Workspace {
     await this.#core.commit((editor) => copyByPath(editor, srcAbsPath, destAbsPath));
   }
 
+  /** `session.move`, committed at once. */
   async move(srcAbsPath: string, destAbsPath: string): Promise<void> {
     await this.#core.commit((editor) => moveByPath(editor, srcAbsPath, destAbsPath));
   }
@@ -66,12 +69,7 @@ export class Workspace {
   }
 
   getNodeTypeManager(): NodeTypeManager {
-    const core = this.#core;
-    return new NodeTypeManager({
-      schema: () => core.schema,
-      names: () => core.names,
-      update: (change) => core.updateSchema(change),
-    });
+    return new NodeTypeManager(this.#core);
   }
 
   getLockManager(): LockManager {
@@ -82,18 +80,22 @@ export class Workspace {
     return new VersionManager(this.#core);
   }
 
+  /** Not supported. */
   getQueryManager(): never {
     throw new UnsupportedRepositoryOperationError('Query is not supported');
   }
 
+  /** Not supported. */
   getObservationManager(): never {
     throw new UnsupportedRepositoryOperationError('Observation is not supported');
   }
 
+  /** Not supported. */
   async createWorkspace(): Promise<never> {
     throw new UnsupportedRepositoryOperationError('A repository has one workspace');
   }
 
+  /** Not supported. */
   async clone(): Promise<never> {
     throw new UnsupportedRepositoryOperationError('A repository has one workspace, and no shareable nodes');
   }

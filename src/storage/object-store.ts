@@ -1,5 +1,6 @@
 import type { Readable } from 'node:stream';
 
+/** What a store knows of an object without reading it. */
 export interface ObjectInfo {
   key: string;
   size: number;
@@ -16,14 +17,17 @@ export interface ByteRange {
   end?: number;
 }
 
+/** For a call that can be stopped. */
 export interface RequestOptions {
   signal?: AbortSignal;
 }
 
+/** For `ObjectStore.get`. */
 export interface ReadOptions extends RequestOptions {
   range?: ByteRange;
 }
 
+/** For `ObjectStore.list`. */
 export interface ListOptions extends RequestOptions {
   /** Only keys that sort after this one. */
   after?: string;
@@ -45,11 +49,13 @@ export interface FileSource {
   size: number;
 }
 
+/** A key that could not be deleted, and why. */
 export interface DeleteFailure {
   key: string;
   error: Error;
 }
 
+/** A multipart upload that was neither completed nor aborted. */
 export interface UnfinishedUpload {
   key: string;
   uploadId: string;
@@ -57,6 +63,7 @@ export interface UnfinishedUpload {
   lastActive: number;
 }
 
+/** For `ObjectStore.presign`. */
 export interface PresignOptions {
   /** Milliseconds. */
   expiresIn: number;
@@ -64,6 +71,7 @@ export interface PresignOptions {
   contentDisposition?: string;
 }
 
+/** Requests to the backend, by kind. */
 export type RequestCounts = Record<'get' | 'head' | 'put' | 'list' | 'copy' | 'delete', number>;
 
 /**

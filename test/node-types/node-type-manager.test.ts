@@ -1,21 +1,15 @@
 import { NoSuchNodeTypeError } from '../../src/errors.js';
-import { NameResolver } from '../../src/model/name.js';
-import { NodeTypeManager } from '../../src/repository/node-types/node-type-manager.js';
-import { Schema } from '../../src/repository/node-types/schema.js';
 import { newSession } from '../xml/sessions.js';
 
 const namesOf = (items) => items.map((item) => item.getName());
-let manager: NodeTypeManager;
+let manager;
 let registered;
 
 // The session calls the namespace "s", where the registry calls it "x".
 beforeEach(async () => {
-  let schema = Schema.builtIn;
-  manager = new NodeTypeManager({
-    schema: () => schema,
-    names: () => new NameResolver(schema.namespaces, schema.namespaces.with('s', 'urn:x')),
-    update: async (change) => void (schema = change(schema)),
-  });
+  const session = await newSession();
+  manager = session.getWorkspace().getNodeTypeManager();
+  session.setNamespacePrefix('s', 'urn:x');
   registered = await manager.registerCnd(`
     <x='urn:x'>
     [x:doc] > mix:title primaryitem x:body
@@ -50,7 +44,10 @@ test('a type knows its relatives', () => {
 test('definitions are shown with the names of the session', () => {
   const [pages, kind, home] = registered[1].getPropertyDefinitions();
   expect([pages.getRequiredType(), pages.isMandatory(), pages.getDefaultValues()]).toEqual(['Long', true, null]);
-  expect([kind.getDefaultValues(), kind.getValueConstraints()]).toEqual([['s:memo'], ['s:memo']]);
+  expect([kind.getDefaultValues().map((value) => value.getString()), kind.getValueConstraints()]).toEqual([
+    ['s:memo'],
+    ['s:memo'],
+  ]);
   expect([home.isMultiple(), home.getValueConstraints()]).toEqual([true, ['/s:docs/*']]);
   const [body] = registered[1].getChildNodeDefinitions();
   expect(body.getDeclaringNodeType().getName()).toBe('s:doc');

@@ -1,10 +1,12 @@
 import { AccessControlError } from '../../errors.js';
+import { Issued } from '../../issued.js';
 import { quote } from '../../model/quote.js';
 import type { StoredEntry } from './evaluation.js';
 import { isPrincipalName } from './principals.js';
 import { bitsOf, privilegesIn, type Privilege } from './privileges.js';
 
-export class AccessControlEntry {
+/** Allows or denies privileges to one user or group. */
+export class AccessControlEntry extends Issued {
   /** The name of a user or group. */
   readonly principal: string;
   readonly allow: boolean;
@@ -12,6 +14,7 @@ export class AccessControlEntry {
 
   /** @internal */
   constructor({ principal, allow, bits }: StoredEntry) {
+    super();
     this.principal = principal;
     this.allow = allow;
     this.privileges = privilegesIn(bits);
@@ -31,12 +34,13 @@ export class AccessControlEntry {
 }
 
 /** A copy of a node's list. Changing it does nothing until it is passed to `setPolicy` and the session is saved. */
-export class AccessControlList {
+export class AccessControlList extends Issued {
   readonly #path: string;
   #entries: readonly StoredEntry[];
 
   /** @internal */
   constructor(path: string, entries: readonly StoredEntry[]) {
+    super();
     this.#path = path;
     this.#entries = entries;
   }

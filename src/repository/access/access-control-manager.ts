@@ -1,4 +1,5 @@
 import { AccessControlError } from '../../errors.js';
+import { Issued } from '../../issued.js';
 import { quote } from '../../model/quote.js';
 import type { Bundle } from '../../persistence/bundle.js';
 import type { Lineage } from '../../persistence/lineage.js';
@@ -13,16 +14,15 @@ import { requirePrivilege } from './guard.js';
 import { loadPrincipal } from './principals.js';
 import { ALL_PRIVILEGES, Bit, bitsOf, privilegeNamed, privilegesIn, type Privilege } from './privileges.js';
 
-type Privileges = readonly (Privilege | string)[];
-
 const READING = Bit.read | Bit.readAccessControl;
 
 /** Access lists. Changes to them take effect when the session is saved. */
-export class AccessControlManager {
+export class AccessControlManager extends Issued {
   readonly #core: SessionCore;
 
   /** @internal */
   constructor(core: SessionCore) {
+    super();
     this.#core = core;
   }
 
@@ -42,7 +42,8 @@ export class AccessControlManager {
     return privilegesIn(this.#core.isReadOnly ? bits & READING : bits);
   }
 
-  async hasPrivileges(absPath: string, privileges: Privileges): Promise<boolean> {
+  /** Whether this session has all of them at the node. */
+  async hasPrivileges(absPath: string, privileges: readonly (Privilege | string)[]): Promise<boolean> {
     return (bitsOf(privileges) & ~bitsOf(await this.getPrivileges(absPath))) === 0;
   }
 
@@ -71,6 +72,7 @@ export class AccessControlManager {
     return lists;
   }
 
+  /** Replaces the node's list. */
   async setPolicy(absPath: string, policy: AccessControlList): Promise<void> {
     if (!(policy instanceof AccessControlList)) {
       throw new AccessControlError('A policy is a list from getPolicies or getApplicablePolicies');
@@ -88,15 +90,21 @@ export class AccessControlManager {
   }
 
   /** Appends an entry to the node's list. */
-  allow(absPath: string, principal: string, privileges: Privileges): Promise<void> {
+  allow(absPath: string, principal: string, privileges: readonly (Privilege | string)[]): Promise<void> {
     return this.#append(absPath, principal, privileges, true);
   }
 
-  deny(absPath: string, principal: string, privileges: Privileges): Promise<void> {
+  /** As `allow`, with an entry that denies. */
+  deny(absPath: string, principal: string, privileges: readonly (Privilege | string)[]): Promise<void> {
     return this.#append(absPath, principal, privileges, false);
   }
 
-  async #append(absPath: string, principal: string, privileges: Privileges, allow: boolean): Promise<void> {
+  async #append(
+    absPath: string,
+    principal: string,
+    privileges: readonly (Privilege | string)[],
+    allow: boolean,
+  ): Promise<void> {
     await this.#change(absPath, (node) => {
       const list = new AccessControlList(absPath, entriesOf(node));
       list.addEntry(principal, privileges, allow);

@@ -6,6 +6,7 @@ import { loadPrincipal, type StoredUser } from './principals.js';
 import { hashToken, isPassword, isSameSecret, userOfToken, verifyPassword } from './secrets.js';
 import type { Identity } from './subject.js';
 
+/** A user's name and password, or an API token. */
 export type Credentials = ({ userId: string; password: string } | { token: string }) & {
   /** Whatever you want to read back with `session.getAttribute`. */
   attributes?: Record<string, unknown>;

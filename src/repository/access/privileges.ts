@@ -1,4 +1,5 @@
 import { AccessControlError } from '../../errors.js';
+import { Issued } from '../../issued.js';
 import { quote } from '../../model/quote.js';
 
 export const Bit = Object.freeze({
@@ -26,7 +27,8 @@ const BITS_BY_NAME = new Map([
   ...Object.entries(Bit).map(([name, bit]): [string, number] => [`jcr:${name}`, bit]),
 ]);
 
-export class Privilege {
+/** One of JCR's privileges. Wherever one is taken, its name will do. */
+export class Privilege extends Issued {
   static readonly JCR_READ = 'jcr:read';
   static readonly JCR_MODIFY_PROPERTIES = 'jcr:modifyProperties';
   static readonly JCR_ADD_CHILD_NODES = 'jcr:addChildNodes';
@@ -46,6 +48,7 @@ export class Privilege {
 
   /** @internal */
   constructor(name: string) {
+    super();
     this.name = name;
   }
 

@@ -1,5 +1,6 @@
 import { randomBytes, randomUUID } from 'node:crypto';
 import { InvalidArgumentError, ItemExistsError, ItemNotFoundError, LimitExceededError } from '../../errors.js';
+import { Issued } from '../../issued.js';
 import { quote } from '../../model/quote.js';
 import { eachOf } from '../../persistence/tree.js';
 import { parseOptions } from '../../settings/options.js';
@@ -22,6 +23,7 @@ export interface Authorizable {
   disabled: boolean;
 }
 
+/** What is kept of an API token, less its hash. */
 export interface TokenInfo {
   id: string;
   name: string;
@@ -37,11 +39,12 @@ const MOST_TOKENS = 1000;
  * Users, groups and API tokens. Changes are committed at once. They take an administrator, except that users manage
  * their own password and tokens. The user `admin` and the members of `administrators` are administrators.
  */
-export class UserManager {
+export class UserManager extends Issued {
   readonly #core: SessionCore;
 
   /** @internal */
   constructor(core: SessionCore) {
+    super();
     this.#core = core;
   }
 
@@ -55,6 +58,7 @@ export class UserManager {
     return this.#create(groupId, { kind: 'group', groups: [] });
   }
 
+  /** `null` if there is no such user or group. */
   async getAuthorizable(id: string): Promise<Authorizable | null> {
     const view = await this.#core.view();
     requireSelf(view, id);
@@ -109,6 +113,7 @@ export class UserManager {
     });
   }
 
+  /** Tokens and open sessions go on. */
   async changePassword(userId: string, password: string): Promise<void> {
     const hash = await hashPassword(password);
     await this.#changeUser(userId, userId, (user) => ({ ...user, password: hash }));
@@ -146,6 +151,7 @@ export class UserManager {
     return ((await existing(view, userId, 'user')) as StoredUser).tokens.map(describeToken);
   }
 
+  /** `tokenId` is the `id` of a TokenInfo. Sessions that are open go on. */
   async revokeToken(userId: string, tokenId: string): Promise<void> {
     await this.#changeUser(userId, userId, (user) => {
       const tokens = user.tokens.filter(({ id }) => id !== tokenId);

@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { CommitOutcomeUnknownError, InvalidArgumentError, LockError } from '../../errors.js';
+import { Issued } from '../../issued.js';
 import type { NodeId } from '../../model/identifier.js';
 import { quote } from '../../model/quote.js';
 import { eachOf } from '../../persistence/tree.js';
@@ -13,11 +14,12 @@ import { coveringLock, liveLockOf, type LockState } from './lock-state.js';
 import { Lock } from './lock.js';
 
 /** Locks are commits, so they take effect at once, need no save, and hold in every process. */
-export class LockManager {
+export class LockManager extends Issued {
   readonly #core: SessionCore;
 
   /** @internal */
   constructor(core: SessionCore) {
+    super();
     this.#core = core;
   }
 
@@ -25,7 +27,13 @@ export class LockManager {
    * `timeoutHint` is in seconds, as in JCR. A session-scoped lock ends with its session or its process; an
    * open-scoped one belongs to whichever session has its token.
    */
-  async lock(absPath: string, isDeep = false, isSessionScoped = false, timeoutHint = Infinity, ownerInfo?: string) {
+  async lock(
+    absPath: string,
+    isDeep = false,
+    isSessionScoped = false,
+    timeoutHint = Infinity,
+    ownerInfo?: string,
+  ): Promise<Lock> {
     const core = this.#core;
     const seconds = Number(timeoutHint ?? Infinity);
     if (!(seconds > 0)) throw new InvalidArgumentError('A time-out is a number of seconds above 0, or Infinity');
@@ -67,6 +75,7 @@ export class LockManager {
     }
   }
 
+  /** Takes the lock's token. */
   async unlock(absPath: string): Promise<void> {
     const core = this.#core;
     const token = await commitOnNode(core, absPath, { clean: 'subtree' }, async (editor, lineage) => {
@@ -91,6 +100,7 @@ export class LockManager {
     throw new LockError(`${quote(absPath)} is not locked`, { path: absPath });
   }
 
+  /** Whether the node has a lock of its own; `isLocked` also counts an ancestor's deep one. */
   async holdsLock(absPath: string): Promise<boolean> {
     const view = await this.#core.view();
     return (await liveLockOf(view, await view.nodeAt(absPath))) !== undefined;
@@ -105,6 +115,7 @@ export class LockManager {
     return [...this.#core.lockTokens].filter((token) => !this.#core.sessionLocks.has(token));
   }
 
+  /** Makes this session an owner of that token's lock. */
   addLockToken(lockToken: string): void {
     this.#core.checkLive();
     if (typeof lockToken !== 'string') throw new LockError(`${quote(lockToken)} is not a lock token`);

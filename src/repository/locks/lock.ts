@@ -1,4 +1,5 @@
 import { ItemNotFoundError, LockError } from '../../errors.js';
+import { Issued } from '../../issued.js';
 import type { NodeId } from '../../model/identifier.js';
 import { requirePrivilege } from '../access/guard.js';
 import { Bit } from '../access/privileges.js';
@@ -8,7 +9,8 @@ import type { SessionCore } from '../session-core.js';
 import type { View } from '../view.js';
 import { liveLockOf, type LockState } from './lock-state.js';
 
-export class Lock {
+/** A lock as it was when it was taken, fetched or refreshed. `isLive` says whether it still holds. */
+export class Lock extends Issued {
   readonly #core: SessionCore;
   readonly #holderId: NodeId;
   readonly #isAdministrator: boolean;
@@ -16,6 +18,7 @@ export class Lock {
 
   /** @internal */
   constructor(core: SessionCore, view: View, holderId: NodeId, state: LockState) {
+    super();
     this.#core = core;
     this.#holderId = holderId;
     this.#isAdministrator = view.subject.isAdministrator;
@@ -34,6 +37,7 @@ export class Lock {
     return this.#state.lease !== undefined;
   }
 
+  /** Whether this session has its token. */
   isLockOwningSession(): boolean {
     return this.#core.lockTokens.has(this.#state.token);
   }

@@ -1,4 +1,5 @@
 import { InvalidArgumentError } from '../../errors.js';
+import { Issued } from '../../issued.js';
 import type { ScanOptions } from '../../log/types.js';
 import { parseNodeId, type NodeId } from '../../model/identifier.js';
 import { quote } from '../../model/quote.js';
@@ -29,11 +30,12 @@ export interface NodeInfo {
 }
 
 /** The saved nodes as they are stored, versions included, and with no regard to access lists. */
-export class PersistenceManager {
+export class PersistenceManager extends Issued {
   readonly #internals: RepositoryInternals;
 
   /** @internal */
   constructor(internals: RepositoryInternals) {
+    super();
     this.#internals = internals;
   }
 

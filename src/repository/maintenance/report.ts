@@ -6,6 +6,7 @@ import { abortSignal, callback, flag, kindOf, objectWith, parseOptions, type Par
 
 export type { InconsistencyType };
 
+/** For `repository.check`. */
 export interface CheckOptions {
   /** The nodes to check; all unless given. */
   ids?: readonly string[];
@@ -29,6 +30,7 @@ export interface ConsistencyCheckListener {
   report?(item: ReportItem): void;
 }
 
+/** One inconsistency. */
 export interface ReportItem {
   type: InconsistencyType;
   /** For MISSING and DISCONNECTED, the parent that lists the child. */
@@ -41,6 +43,7 @@ export interface ReportItem {
   repaired: boolean;
 }
 
+/** What a check found, as plain JSON. */
 export interface ConsistencyReport {
   /** The revision that was checked. Repairs come after it. */
   revision: number;

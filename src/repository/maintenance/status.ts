@@ -8,12 +8,14 @@ import type { ObjectStore } from '../../storage/object-store.js';
 import { probeCreateIfAbsent } from '../../storage/probe.js';
 import type { RepositoryInternals } from '../internals.js';
 
+/** For `repository.status`. */
 export interface StatusOptions {
   /** Tests the server, by writing and deleting a few tiny objects. On unless the repository is read-only. */
   probe?: boolean;
   signal?: AbortSignal;
 }
 
+/** What `repository.status` gives, as plain JSON. */
 export interface RepositoryStatus {
   id: string;
   url: string;

@@ -1,59 +1,47 @@
-import { types } from 'node:util';
-import { InvalidArgumentError, ValueFormatError } from '../../errors.js';
-import { convertValue, parseValue } from '../../model/convert.js';
-import type { Name, NameResolver } from '../../model/name.js';
+import { ValueFormatError } from '../../errors.js';
+import { convertValue } from '../../model/convert.js';
+import type { Name } from '../../model/name.js';
 import { parsePropertyType, type PropertyType } from '../../model/property-type.js';
 import type { Scalar } from '../../model/value.js';
-import type { Value } from '../value.js';
+import { Binary } from '../binary.js';
+import type { SessionCore } from '../session-core.js';
+import { readPlain, type PlainValue } from '../value-input.js';
 import type { EffectiveType } from './effective-type.js';
 import { meetsConstraints } from './value-constraints.js';
 
-export type Candidate = string | bigint | number | boolean | Date | Value;
-
 /** Whether a node of that type may have the value, as far as the type alone can tell. */
 export function allowsValue(
+  core: SessionCore,
   nodeType: EffectiveType,
   name: Name,
-  value: Candidate | readonly Candidate[],
+  input: PlainValue | readonly (PlainValue | null)[],
   typeName: PropertyType | undefined,
-  names: NameResolver,
 ): boolean {
-  const candidates = [value].flat();
   const named = typeName && parsePropertyType(typeName);
-  const given = named ?? (candidates[0] === undefined ? undefined : typeOf(candidates[0]));
-  const definition = nodeType.findProperty(name, given, Array.isArray(value));
-  if (!definition || definition.protected) return false;
-  const from = given ?? 'String';
-  const to = definition.requiredType === 'Undefined' ? from : definition.requiredType;
-  const allows = (candidate: Candidate) => {
-    const own = typeof candidate === 'string' ? from : typeOf(candidate);
-    if (!named && typeOf(candidate) !== from) return false;
-    const scalar = convertValue(scalarOf(candidate, own, to, names), own, from, names);
-    return meetsConstraints(definition, convertValue(scalar, from, to, names));
-  };
   try {
-    return candidates.every(allows);
+    const values = [input].flat().flatMap((each) => (each === null ? [] : readPlain(core, each, named)));
+    const given = named ?? values[0]?.type;
+    const definition = nodeType.findProperty(name, given, Array.isArray(input));
+    if (!definition || definition.protected) return false;
+    return values.every(({ type, value }) => {
+      const required = definition.requiredType === 'Undefined' ? type : definition.requiredType;
+      const converted = convertValue(scalarOf(core, value), type, required, core.names);
+      return type === given && meetsConstraints(definition, converted);
+    });
   } catch (error) {
     if (error instanceof ValueFormatError) return false;
     throw error;
   }
 }
 
-function typeOf(candidate: Candidate): PropertyType {
-  if (typeof candidate === 'string') return 'String';
-  if (typeof candidate === 'bigint') return 'Long';
-  if (typeof candidate === 'number') return 'Double';
-  if (typeof candidate === 'boolean') return 'Boolean';
-  if (types.isDate(candidate)) return 'Date';
-  if (typeof candidate?.getType === 'function') return candidate.getType();
-  throw new InvalidArgumentError('Give a string, bigint, number, boolean or Date, or a Value from the ValueFactory');
-}
-
-function scalarOf(candidate: Candidate, type: PropertyType, wanted: PropertyType, names: NameResolver): Scalar {
-  if (typeof candidate !== 'object') return parseValue(String(candidate), type, names);
-  if (types.isDate(candidate)) return parseValue(String(candidate.toJSON()), type, names);
-  if (type !== 'Binary' || wanted !== 'Binary') return parseValue(candidate.getString(), type, names);
-  // Only the length is judged, so the bytes need not be fetched.
-  const binary = candidate.getBinary();
-  return { length: binary.getSize(), identifier: binary.getContentIdentity(), seenAt: 0 };
+function scalarOf(core: SessionCore, value: Scalar | Binary): Scalar {
+  if (!(value instanceof Binary)) return value;
+  // Only the length is judged, so another repository's bytes need not be fetched.
+  return (
+    value.valueIn(core.internals.records) ?? {
+      length: value.getSize(),
+      identifier: value.getContentIdentity(),
+      seenAt: 0,
+    }
+  );
 }

@@ -1,35 +1,32 @@
 import { NoSuchNodeTypeError } from '../../errors.js';
-import type { Name, NameResolver } from '../../model/name.js';
+import { Issued } from '../../issued.js';
+import type { Name } from '../../model/name.js';
 import { quote } from '../../model/quote.js';
+import type { SessionCore } from '../session-core.js';
 import type { NodeTypeDefinition } from './definitions.js';
 import { knownName, NodeType } from './node-type.js';
-import type { RegisterCndOptions, Schema } from './schema.js';
+import type { RegisterCndOptions } from './schema.js';
 
-/** @internal */
-export interface SchemaAccess {
-  schema(): Schema;
-  names(): NameResolver;
-  /** Commits the changed schema. It may call `change` again if another writer came first. */
-  update(change: (schema: Schema) => Schema): Promise<void>;
-}
-
-export class NodeTypeManager {
-  readonly #access: SchemaAccess;
+/** The built-in and registered node types. */
+export class NodeTypeManager extends Issued {
+  readonly #core: SessionCore;
 
   /** @internal */
-  constructor(access: SchemaAccess) {
-    this.#access = access;
+  constructor(core: SessionCore) {
+    super();
+    this.#core = core;
   }
 
+  /** NoSuchNodeTypeError if there is none. */
   getNodeType(nodeTypeName: string): NodeType {
-    const name = knownName(nodeTypeName, this.#access.names());
+    const name = knownName(nodeTypeName, this.#core.names);
     if (name !== undefined) return this.#view(name);
     throw new NoSuchNodeTypeError(`There is no node type ${quote(nodeTypeName)}: its namespace is not registered`);
   }
 
   hasNodeType(nodeTypeName: string): boolean {
-    const name = knownName(nodeTypeName, this.#access.names());
-    return name !== undefined && this.#access.schema().has(name);
+    const name = knownName(nodeTypeName, this.#core.names);
+    return name !== undefined && this.#core.schema.has(name);
   }
 
   getAllNodeTypes(): NodeType[] {
@@ -50,7 +47,7 @@ export class NodeTypeManager {
    */
   async registerCnd(text: string | Uint8Array, options?: RegisterCndOptions): Promise<NodeType[]> {
     let typeNames: Name[] = [];
-    await this.#access.update((current) => {
+    await this.#core.updateSchema((current) => {
       const { schema, registered } = current.withCnd(text, options);
       typeNames = registered;
       return schema;
@@ -59,11 +56,11 @@ export class NodeTypeManager {
   }
 
   #list(wanted: (type: NodeTypeDefinition) => boolean): NodeType[] {
-    const types = this.#access.schema().types.filter(wanted);
+    const types = this.#core.schema.types.filter(wanted);
     return types.map(({ name }) => this.#view(name));
   }
 
   #view(name: Name): NodeType {
-    return new NodeType(this.#access.schema(), name, this.#access.names());
+    return new NodeType(this.#core.schema, name, this.#core);
   }
 }

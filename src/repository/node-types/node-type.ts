@@ -1,38 +1,42 @@
 import { NamespaceError } from '../../errors.js';
-import { formatValue } from '../../model/convert.js';
+import { Issued } from '../../issued.js';
 import type { Name, NameResolver } from '../../model/name.js';
 import type { PropertyType } from '../../model/property-type.js';
-import { allowsValue, type Candidate } from './allows-value.js';
+import type { SessionCore } from '../session-core.js';
+import type { PlainValue } from '../value-input.js';
+import { Value } from '../value.js';
+import { allowsValue } from './allows-value.js';
 import {
   RESIDUAL,
   typeOfDefaults,
   type ChildDefinition,
-  type ItemDefinition,
+  type ItemDefinition as StoredItem,
   type NodeTypeDefinition,
   type OnParentVersion,
-  type PropertyDefinition,
+  type PropertyDefinition as StoredProperty,
 } from './definitions.js';
 import type { EffectiveType } from './effective-type.js';
 import type { Schema } from './schema.js';
 import { formatConstraint } from './value-constraints.js';
 
 /** A node type as it was when it was asked for. */
-export class NodeType {
+export class NodeType extends Issued {
   readonly #schema: Schema;
   readonly #type: NodeTypeDefinition;
   readonly #effective: EffectiveType;
-  readonly #names: NameResolver;
+  readonly #core: SessionCore;
 
   /** @internal */
-  constructor(schema: Schema, name: Name, names: NameResolver) {
+  constructor(schema: Schema, name: Name, core: SessionCore) {
+    super();
     this.#schema = schema;
     this.#type = schema.type(name);
     this.#effective = schema.effective(name);
-    this.#names = names;
+    this.#core = core;
   }
 
   getName(): string {
-    return this.#names.format(this.#type.name);
+    return this.#core.names.format(this.#type.name);
   }
 
   isAbstract(): boolean {
@@ -54,17 +58,17 @@ export class NodeType {
 
   getPrimaryItemName(): string | null {
     const name = this.#effective.primaryItemName;
-    return name === undefined ? null : this.#names.format(name);
+    return name === undefined ? null : this.#core.names.format(name);
   }
 
   /** Whether this is the named type or a subtype of it. */
   isNodeType(nodeTypeName: string): boolean {
-    const name = knownName(nodeTypeName, this.#names);
+    const name = knownName(nodeTypeName, this.#core.names);
     return name !== undefined && this.#effective.includes(name);
   }
 
   getDeclaredSupertypeNames(): string[] {
-    return this.#declaredSupertypes(this.#type).map((name) => this.#names.format(name));
+    return this.#declaredSupertypes(this.#type).map((name) => this.#core.names.format(name));
   }
 
   getDeclaredSupertypes(): NodeType[] {
@@ -85,46 +89,50 @@ export class NodeType {
     return this.#views(others.filter((name) => this.#schema.effective(name).includes(this.#type.name)));
   }
 
-  getDeclaredPropertyDefinitions(): PropertyDefinitionView[] {
-    return this.#type.properties.map((it) => new PropertyDefinitionView(this.#schema, it, this.#names));
+  getDeclaredPropertyDefinitions(): PropertyDefinition[] {
+    return this.#type.properties.map((it) => new PropertyDefinition(this.#schema, it, this.#core));
   }
 
-  getPropertyDefinitions(): PropertyDefinitionView[] {
-    return this.#effective.properties.map((it) => new PropertyDefinitionView(this.#schema, it, this.#names));
+  getPropertyDefinitions(): PropertyDefinition[] {
+    return this.#effective.properties.map((it) => new PropertyDefinition(this.#schema, it, this.#core));
   }
 
   getDeclaredChildNodeDefinitions(): NodeDefinition[] {
-    return this.#type.children.map((it) => new NodeDefinition(this.#schema, it, this.#names));
+    return this.#type.children.map((it) => new NodeDefinition(this.#schema, it, this.#core));
   }
 
   getChildNodeDefinitions(): NodeDefinition[] {
-    return this.#effective.children.map((it) => new NodeDefinition(this.#schema, it, this.#names));
+    return this.#effective.children.map((it) => new NodeDefinition(this.#schema, it, this.#core));
   }
 
   /** Whether this type allows the value, taken as `setProperty` takes it. An array is a multi-value; null removes. */
-  canSetProperty(propertyName: string, value: Candidate | readonly Candidate[] | null, type?: PropertyType): boolean {
+  canSetProperty(
+    propertyName: string,
+    value: PlainValue | readonly (PlainValue | null)[] | null,
+    type?: PropertyType,
+  ): boolean {
     if (value === null) return this.canRemoveProperty(propertyName);
-    return allowsValue(this.#effective, this.#names.parse(propertyName), value, type, this.#names);
+    return allowsValue(this.#core, this.#effective, this.#core.names.parse(propertyName), value, type);
   }
 
   /** Without a type name, whether a child of that name has a default type. */
   canAddChildNode(childNodeName: string, nodeTypeName?: string): boolean {
     let childType: EffectiveType | undefined;
     if (nodeTypeName !== undefined) {
-      const name = knownName(nodeTypeName, this.#names);
+      const name = knownName(nodeTypeName, this.#core.names);
       if (name === undefined || !this.#schema.has(name)) return false;
       if (this.#schema.type(name).abstract || this.#schema.type(name).mixin) return false;
       childType = this.#schema.effective(name);
     }
-    return this.#effective.findChild(this.#names.parse(childNodeName), childType)?.protected === false;
+    return this.#effective.findChild(this.#core.names.parse(childNodeName), childType)?.protected === false;
   }
 
   canRemoveNode(nodeName: string): boolean {
-    return this.#effective.childrenNamed(this.#names.parse(nodeName)).every(isRemovable);
+    return this.#effective.childrenNamed(this.#core.names.parse(nodeName)).every(isRemovable);
   }
 
   canRemoveProperty(propertyName: string): boolean {
-    return this.#effective.propertiesNamed(this.#names.parse(propertyName)).every(isRemovable);
+    return this.#effective.propertiesNamed(this.#core.names.parse(propertyName)).every(isRemovable);
   }
 
   #declaredSupertypes({ name, mixin, supertypes }: NodeTypeDefinition): readonly Name[] {
@@ -133,11 +141,11 @@ export class NodeType {
   }
 
   #views(typeNames: readonly Name[]): NodeType[] {
-    return typeNames.map((name) => new NodeType(this.#schema, name, this.#names));
+    return typeNames.map((name) => new NodeType(this.#schema, name, this.#core));
   }
 }
 
-function isRemovable(definition: ItemDefinition): boolean {
+function isRemovable(definition: StoredItem): boolean {
   return !definition.mandatory && !definition.protected;
 }
 
@@ -155,25 +163,26 @@ export function knownName(text: string, names: NameResolver): Name | undefined {
 }
 
 /** What the definitions of properties and of child nodes have in common. */
-export class ItemDefinitionView {
+export class ItemDefinition extends Issued {
   readonly #schema: Schema;
-  readonly #item: ItemDefinition;
-  readonly #names: NameResolver;
+  readonly #item: StoredItem;
+  readonly #core: SessionCore;
 
   /** @internal */
-  constructor(schema: Schema, definition: ItemDefinition, names: NameResolver) {
+  constructor(schema: Schema, definition: StoredItem, core: SessionCore) {
+    super();
     this.#schema = schema;
     this.#item = definition;
-    this.#names = names;
+    this.#core = core;
   }
 
   /** `*` if the definition applies to any name. */
   getName(): string {
-    return this.#item.name === RESIDUAL ? RESIDUAL : this.#names.format(this.#item.name);
+    return this.#item.name === RESIDUAL ? RESIDUAL : this.#core.names.format(this.#item.name);
   }
 
   getDeclaringNodeType(): NodeType {
-    return new NodeType(this.#schema, this.#item.declaringType, this.#names);
+    return new NodeType(this.#schema, this.#item.declaringType, this.#core);
   }
 
   getOnParentVersion(): OnParentVersion {
@@ -193,15 +202,16 @@ export class ItemDefinitionView {
   }
 }
 
-export class NodeDefinition extends ItemDefinitionView {
+/** What a node type says of a child. */
+export class NodeDefinition extends ItemDefinition {
   readonly #child: ChildDefinition;
   readonly #view: (name: Name) => NodeType;
 
   /** @internal */
-  constructor(schema: Schema, definition: ChildDefinition, names: NameResolver) {
-    super(schema, definition, names);
+  constructor(schema: Schema, definition: ChildDefinition, core: SessionCore) {
+    super(schema, definition, core);
     this.#child = definition;
-    this.#view = (name) => new NodeType(schema, name, names);
+    this.#view = (name) => new NodeType(schema, name, core);
   }
 
   getRequiredPrimaryTypes(): NodeType[] {
@@ -226,15 +236,16 @@ export class NodeDefinition extends ItemDefinitionView {
   }
 }
 
-export class PropertyDefinitionView extends ItemDefinitionView {
-  readonly #property: PropertyDefinition;
-  readonly #names: NameResolver;
+/** What a node type says of a property. */
+export class PropertyDefinition extends ItemDefinition {
+  readonly #property: StoredProperty;
+  readonly #core: SessionCore;
 
   /** @internal */
-  constructor(schema: Schema, definition: PropertyDefinition, names: NameResolver) {
-    super(schema, definition, names);
+  constructor(schema: Schema, definition: StoredProperty, core: SessionCore) {
+    super(schema, definition, core);
     this.#property = definition;
-    this.#names = names;
+    this.#core = core;
   }
 
   getRequiredType(): PropertyType | 'Undefined' {
@@ -245,15 +256,16 @@ export class PropertyDefinitionView extends ItemDefinitionView {
     return this.#property.multiple;
   }
 
-  /** In their string form; null if there are none. */
-  getDefaultValues(): string[] | null {
+  /** `null` if there are none. */
+  getDefaultValues(): Value[] | null {
     const type = typeOfDefaults(this.#property);
-    const values = this.#property.defaultValues.map((value) => formatValue(value, type, this.#names));
+    const values = this.#property.defaultValues.map((value) => new Value(this.#core, type, value));
     return values.length > 0 ? values : null;
   }
 
+  /** A value must meet one of them, if there are any. */
   getValueConstraints(): string[] {
     const type = typeOfDefaults(this.#property);
-    return this.#property.valueConstraints.map((constraint) => formatConstraint(constraint, type, this.#names));
+    return this.#property.valueConstraints.map((constraint) => formatConstraint(constraint, type, this.#core.names));
   }
 }

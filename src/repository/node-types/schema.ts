@@ -19,6 +19,7 @@ import { decodeSchema, encodeSchema } from './schema-format.js';
 import { sameType, updateHazard } from './type-update.js';
 import { validateTypes } from './validate-types.js';
 
+/** For `registerCnd`. */
 export interface RegisterCndOptions {
   /** Replace a registered type, if the change cannot make stored nodes invalid. */
   allowUpdate?: boolean;

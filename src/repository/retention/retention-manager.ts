@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { types } from 'node:util';
 import { InvalidArgumentError, ItemNotFoundError } from '../../errors.js';
+import { Issued } from '../../issued.js';
 import { quote } from '../../model/quote.js';
 import type { Bundle, Mark } from '../../persistence/bundle.js';
 import { lineageOf } from '../../persistence/lineage.js';
@@ -13,7 +14,8 @@ import { changeMark } from '../change-mark.js';
 import type { SessionCore } from '../session-core.js';
 import { holdsOf, policyOf, type StoredHold, type StoredPolicy } from './guard.js';
 
-export class Hold {
+/** Keeps a node, or if it is deep a subtree, from being changed or removed. */
+export class Hold extends Issued {
   /** Tells apart holds of the same name. */
   readonly id: string;
   readonly name: string;
@@ -21,6 +23,7 @@ export class Hold {
 
   /** @internal */
   constructor({ id, name, deep }: StoredHold) {
+    super();
     this.id = id;
     this.name = name;
     this.deep = deep;
@@ -35,6 +38,7 @@ export class Hold {
   }
 }
 
+/** Keeps a node, its properties and its list of children as they are. */
 export class RetentionPolicy {
   readonly name: string;
   /** When it stops protecting the node; never, if absent. */
@@ -54,11 +58,12 @@ export class RetentionPolicy {
 }
 
 /** Holds and retention policies. Reading or changing them takes jcr:retentionManagement, and changes need a save. */
-export class RetentionManager {
+export class RetentionManager extends Issued {
   readonly #core: SessionCore;
 
   /** @internal */
   constructor(core: SessionCore) {
+    super();
     this.#core = core;
   }
 
@@ -67,6 +72,7 @@ export class RetentionManager {
     return holdsOf(await this.#read(absPath)).map((hold) => new Hold(hold));
   }
 
+  /** It binds everyone from the save on. */
   async addHold(absPath: string, name: string, isDeep = false): Promise<Hold> {
     if (typeof isDeep !== 'boolean') throw new InvalidArgumentError('isDeep must be true or false');
     const hold = { id: randomUUID(), name: checkedName(name, 'hold'), deep: isDeep };
@@ -105,6 +111,7 @@ export class RetentionManager {
     }
   }
 
+  /** Every saved policy that the session may see, expired ones too, from an index. */
   async *getAllRetentionPolicies(): AsyncIterableIterator<{ path: string; policy: RetentionPolicy }> {
     for await (const { path, node } of this.#marked(':retention')) {
       const policy = policyOf(node);

@@ -4,6 +4,7 @@ import {
   UnsupportedRepositoryOperationError,
   VersionError,
 } from '../../errors.js';
+import { Issued } from '../../issued.js';
 import type { NodeId } from '../../model/identifier.js';
 import type { Bundle } from '../../persistence/bundle.js';
 import type { Lineage } from '../../persistence/lineage.js';
@@ -23,11 +24,12 @@ import { Version, VersionHistory, versionLabelled, versionNamed } from './versio
 const RESTORE = Action.checkInOrOut | Action.editHistory;
 
 /** Checkins, checkouts and restores are committed at once, and need no save. */
-export class VersionManager {
+export class VersionManager extends Issued {
   readonly #core: SessionCore;
 
   /** @internal */
   constructor(core: SessionCore) {
+    super();
     this.#core = core;
   }
 
@@ -41,6 +43,7 @@ export class VersionManager {
     return this.#checkin(absPath, true);
   }
 
+  /** Lets a checked-in node be changed again. */
   async checkout(absPath: string): Promise<void> {
     await commitOnNode(this.#core, absPath, {}, async (editor, lineage) => {
       const { base } = await guarded(editor, lineage);
@@ -57,6 +60,7 @@ export class VersionManager {
     return new VersionHistory(this.#core, (await versioningOf(view, await view.nodeAt(absPath))).history.id);
   }
 
+  /** The version that the next checkin will succeed. */
   async getBaseVersion(absPath: string): Promise<Version> {
     const view = await this.#core.view();
     return new Version(this.#core, (await versioningOf(view, await view.nodeAt(absPath))).base.id);
@@ -88,10 +92,12 @@ export class VersionManager {
     });
   }
 
+  /** `restore`, of the version that has the label. */
   async restoreByLabel(absPath: string, versionLabel: string, removeExisting?: boolean): Promise<void> {
     await this.#restore(absPath, removeExisting, (view, history) => versionLabelled(view, history, versionLabel));
   }
 
+  /** Not supported. */
   async merge(): Promise<never> {
     throw new UnsupportedRepositoryOperationError('There is one workspace, so there is nothing to merge with');
   }

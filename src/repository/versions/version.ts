@@ -29,6 +29,7 @@ export async function versionLabelled(view: View, history: Bundle, label: string
   throw new VersionError(`No version has the label ${quote(label)}`, { id: history.id });
 }
 
+/** One checkin of a versionable node. */
 export class Version extends Node {
   async getCreated(): Promise<Date> {
     return (await this.getProperty('jcr:created')).getDate();
@@ -49,6 +50,21 @@ export class Version extends Node {
 
   getSuccessors(): Promise<Version[]> {
     return this.#linked('jcr:successors');
+  }
+
+  /** `null` for the root version. */
+  async getLinearPredecessor(): Promise<Version | null> {
+    return (await this.getPredecessors())[0] ?? null;
+  }
+
+  /** The next on the way to the node's base version; `null` for that, and for a version that is not on the way. */
+  async getLinearSuccessor(): Promise<Version | null> {
+    let isNext = false;
+    for await (const version of (await this.getContainingHistory()).getAllLinearVersions()) {
+      if (isNext) return version;
+      isNext = version.isSame(this);
+    }
+    return null;
   }
 
   async #linked(name: Name): Promise<Version[]> {
@@ -85,6 +101,16 @@ export class VersionHistory extends Node {
     for (const id of line) yield new Version(this.core, id);
   }
 
+  /** Those of `getAllVersions`. */
+  async *getAllFrozenNodes(): AsyncIterableIterator<Node> {
+    for await (const version of this.getAllVersions()) yield version.getFrozenNode();
+  }
+
+  /** Those of `getAllLinearVersions`. */
+  async *getAllLinearFrozenNodes(): AsyncIterableIterator<Node> {
+    for await (const version of this.getAllLinearVersions()) yield version.getFrozenNode();
+  }
+
   async getVersion(versionName: string): Promise<Version> {
     return new Version(this.core, (await this.#read((view, history) => versionNamed(view, history, versionName))).id);
   }
@@ -104,6 +130,7 @@ export class VersionHistory extends Node {
     return (await this.getVersionLabels(version)).includes(names.format(names.parse(label)));
   }
 
+  /** LabelExistsVersionError if another version has the label, unless `moveLabel` is true. */
   async addVersionLabel(versionName: string, label: string, moveLabel = false): Promise<void> {
     await this.#change(async ({ view }, history, labels) => {
       const version = await versionNamed(view, history, versionName);

@@ -1,5 +1,6 @@
 import { Mutex } from '../../async/mutex.js';
 import { ClosedError, InvalidSerializedDataError } from '../../errors.js';
+import { Issued } from '../../issued.js';
 import { XML_NAME_PART, XML_NAME_START } from '../../model/namespaces.js';
 import { parseAbsolutePath } from '../../model/path.js';
 import { quote } from '../../model/quote.js';
@@ -9,6 +10,7 @@ import { importXml } from './import.js';
 import { shortText, Spool } from './spool.js';
 import { parseUuidBehavior, type ImportUUIDBehavior } from './uuid-behavior.js';
 
+/** An attribute for `startElement`. */
 export interface ImportAttribute {
   /** Empty for no namespace. */
   uri: string;
@@ -37,7 +39,7 @@ export function createImportContentHandler(
  * Takes a document of either view as SAX events, and imports it at `endDocument`, all of it or none. Until then the
  * events are kept on disk, and the session is free for other work.
  */
-export class ImportContentHandler implements AsyncDisposable {
+export class ImportContentHandler extends Issued implements AsyncDisposable {
   readonly #spool: Spool;
   readonly #import: (xml: AsyncIterable<Uint8Array>) => Promise<void>;
   readonly #mutex = new Mutex();
@@ -48,6 +50,7 @@ export class ImportContentHandler implements AsyncDisposable {
 
   /** @internal */
   constructor(spool: Spool, runImport: (xml: AsyncIterable<Uint8Array>) => Promise<void>) {
+    super();
     this.#spool = spool;
     this.#import = runImport;
   }
@@ -101,6 +104,7 @@ export class ImportContentHandler implements AsyncDisposable {
     });
   }
 
+  /** Adds the document to the session's unsaved changes. */
   endDocument(): Promise<void> {
     return this.#step(async () => {
       await this.#import(utf8(this.#spool.read(this.#xml)));

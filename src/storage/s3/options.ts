@@ -1,6 +1,7 @@
 import { ConfigurationError } from '../../errors.js';
 import { parseDuration, type Duration } from '../../settings/units.js';
 
+/** An access key, as the AWS SDK takes it. */
 export interface S3Credentials {
   accessKeyId: string;
   secretAccessKey: string;
