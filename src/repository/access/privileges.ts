@@ -88,7 +88,7 @@ export function privilegeNamed(privilege: Privilege | string): Privilege {
 }
 
 export function bitsOf(privileges: readonly (Privilege | string)[]): number {
-  if (!Array.isArray(privileges as unknown)) throw new AccessControlError('Privileges are given as an array');
+  if (typeof privileges?.reduce !== 'function') throw new AccessControlError('Privileges are given as an array');
   return privileges.reduce<number>((bits, each) => bits | (BITS_BY_NAME.get(privilegeNamed(each).name) ?? 0), 0);
 }
 
