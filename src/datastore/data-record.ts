@@ -16,7 +16,6 @@ export interface PresignedUrlOptions {
   contentDisposition?: string;
 }
 
-/** @internal */
 export interface RecordHost {
   hold(id: string, owner: object): () => void;
   referenceOf(id: string): string;

@@ -21,5 +21,4 @@ export interface DataStoreEvents {
   touchAbort: [RecordEvent];
 }
 
-/** @internal */
 export type Emit = (name: keyof DataStoreEvents, event: RecordEvent | RecordFailureEvent) => void;

@@ -78,7 +78,6 @@ const DEFAULTS = {
 /** The settings of an open store, with defaults filled in and units worked out. It holds no secret. */
 export type EffectiveSettings = Readonly<typeof DEFAULTS & { url: string; path: string; config: string | undefined }>;
 
-/** @internal */
 export interface Settings {
   effective: Omit<EffectiveSettings, 'url'>;
   /** While this file is absent, records that Jackrabbit left under `path` are uploaded. */
