@@ -1,3 +1,4 @@
+/// <reference types="node" preserve="true" />
 // All that is exported here is promised for good.
 
 export * from './errors.js';
@@ -20,7 +21,7 @@ export type { BinarySource } from './datastore/source.js';
 
 export { Repository } from './repository/repository.js';
 export type { RepositoryOptions } from './repository/options.js';
-export { Session, type ExportOptions, type SaveOptions } from './repository/session.js';
+export { Session, type SaveOptions } from './repository/session.js';
 export type { CapabilityArguments } from './repository/capabilities.js';
 export { Workspace } from './repository/workspace.js';
 export { NamespaceRegistry } from './repository/namespace-registry.js';
@@ -34,8 +35,7 @@ export { ValueFactory } from './repository/value-factory.js';
 export type { PlainValue, PropertyInput, ValueInput } from './repository/value-input.js';
 
 export { NodeTypeManager } from './repository/node-types/node-type-manager.js';
-export { ItemDefinitionView as ItemDefinition, NodeDefinition, NodeType } from './repository/node-types/node-type.js';
-export { PropertyDefinitionView as PropertyDefinition } from './repository/node-types/node-type.js';
+export { ItemDefinition, NodeDefinition, NodeType, PropertyDefinition } from './repository/node-types/node-type.js';
 export type { OnParentVersion } from './repository/node-types/definitions.js';
 export type { RegisterCndOptions } from './repository/node-types/schema.js';
 
@@ -43,6 +43,7 @@ export { Lock } from './repository/locks/lock.js';
 export { LockManager } from './repository/locks/lock-manager.js';
 export { Version, VersionHistory } from './repository/versions/version.js';
 export { VersionManager } from './repository/versions/version-manager.js';
+export type { ExportXmlOptions } from './repository/xml/export.js';
 export { ImportUUIDBehavior } from './repository/xml/uuid-behavior.js';
 export { ImportContentHandler, type ImportAttribute } from './repository/xml/content-handler.js';
 

@@ -1,11 +1,14 @@
+/** Names the record that an event is about. */
 export interface RecordEvent {
   identifier: string;
 }
 
+/** An upload or touch that failed, and why. */
 export interface RecordFailureEvent extends RecordEvent {
   error: Error;
 }
 
+/** What a CachingDataStore emits. */
 export interface DataStoreEvents {
   /** The backend has the record. */
   uploadSuccess: [RecordEvent];
@@ -18,5 +21,4 @@ export interface DataStoreEvents {
   touchAbort: [RecordEvent];
 }
 
-/** @internal */
 export type Emit = (name: keyof DataStoreEvents, event: RecordEvent | RecordFailureEvent) => void;

@@ -50,6 +50,7 @@ export interface DataStoreSettings {
   onError?: (error: Error) => void;
 }
 
+/** What `CachingDataStore.open` takes. */
 export interface DataStoreOptions extends DataStoreSettings {
   /** The folder that `path` defaults into, and Jackrabbit's `${rep.home}`. `./.leveret` by default. */
   home?: string;
@@ -77,7 +78,6 @@ const DEFAULTS = {
 /** The settings of an open store, with defaults filled in and units worked out. It holds no secret. */
 export type EffectiveSettings = Readonly<typeof DEFAULTS & { url: string; path: string; config: string | undefined }>;
 
-/** @internal */
 export interface Settings {
   effective: Omit<EffectiveSettings, 'url'>;
   /** While this file is absent, records that Jackrabbit left under `path` are uploaded. */

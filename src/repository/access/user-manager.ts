@@ -1,7 +1,9 @@
 import { randomBytes, randomUUID } from 'node:crypto';
 import { InvalidArgumentError, ItemExistsError, ItemNotFoundError, LimitExceededError } from '../../errors.js';
+import { Issued } from '../../issued.js';
 import { quote } from '../../model/quote.js';
 import { eachOf } from '../../persistence/tree.js';
+import { parseOptions } from '../../settings/options.js';
 import { parseDuration, type Duration } from '../../settings/units.js';
 import { markOf } from '../marks.js';
 import type { SessionCore } from '../session-core.js';
@@ -21,6 +23,7 @@ export interface Authorizable {
   disabled: boolean;
 }
 
+/** What is kept of an API token, less its hash. */
 export interface TokenInfo {
   id: string;
   name: string;
@@ -36,11 +39,12 @@ const MOST_TOKENS = 1000;
  * Users, groups and API tokens. Changes are committed at once. They take an administrator, except that users manage
  * their own password and tokens. The user `admin` and the members of `administrators` are administrators.
  */
-export class UserManager {
+export class UserManager extends Issued {
   readonly #core: SessionCore;
 
   /** @internal */
   constructor(core: SessionCore) {
+    super();
     this.#core = core;
   }
 
@@ -54,6 +58,7 @@ export class UserManager {
     return this.#create(groupId, { kind: 'group', groups: [] });
   }
 
+  /** `null` if there is no such user or group. */
   async getAuthorizable(id: string): Promise<Authorizable | null> {
     const view = await this.#core.view();
     requireSelf(view, id);
@@ -108,6 +113,7 @@ export class UserManager {
     });
   }
 
+  /** Tokens and open sessions go on. */
   async changePassword(userId: string, password: string): Promise<void> {
     const hash = await hashPassword(password);
     await this.#changeUser(userId, userId, (user) => ({ ...user, password: hash }));
@@ -115,16 +121,21 @@ export class UserManager {
 
   /** A disabled user cannot log in, and the sessions that it has open can do nothing. */
   async setDisabled(userId: string, disabled: boolean): Promise<void> {
+    if (typeof disabled !== 'boolean')
+      throw new InvalidArgumentError('Say whether the user is disabled, with true or false');
     await this.#changeUser(userId, undefined, (user) => ({ ...user, disabled: disabled || undefined }));
   }
 
   /** The token is given here once; only its hash is kept. */
-  async createToken(userId: string, options: { name?: string; expiresIn?: Duration } = {}) {
-    const { name = '', expiresIn } = options;
+  async createToken(
+    userId: string,
+    options: { name?: string; expiresIn?: Duration } = {},
+  ): Promise<TokenInfo & { token: string }> {
+    const { name = '', expiresIn } = parseOptions(options, { name: (value) => value, expiresIn: parseDuration });
     if (typeof name !== 'string' || name.length > 256) throw new InvalidArgumentError("A token's name is short text");
     const token = newToken(String(userId));
     const created = Date.now();
-    const expires = expiresIn === undefined ? undefined : created + parseDuration(expiresIn, 'expiresIn');
+    const expires = expiresIn === undefined ? undefined : created + expiresIn;
     const stored = { id: randomBytes(8).toString('hex'), name, hash: hashToken(token), created, expires };
     await this.#changeUser(userId, userId, (user) => {
       const tokens = user.tokens.filter((each) => (each.expires ?? Infinity) > created);
@@ -140,6 +151,7 @@ export class UserManager {
     return ((await existing(view, userId, 'user')) as StoredUser).tokens.map(describeToken);
   }
 
+  /** `tokenId` is the `id` of a TokenInfo. Sessions that are open go on. */
   async revokeToken(userId: string, tokenId: string): Promise<void> {
     await this.#changeUser(userId, userId, (user) => {
       const tokens = user.tokens.filter(({ id }) => id !== tokenId);
