@@ -114,6 +114,12 @@ describe('a repository in format 1', () => {
     }
   });
 
+  test('has its pinned record, which a collection spares', async () => {
+    const { repository } = await openCopy();
+    expect(await collectGarbage(repository, { minAge: 0 })).toMatchObject({ outcome: 'complete', trashed: 0 });
+    expect(String(await (await repository.internals.records.getPinned(facts.pin))!.getBuffer())).toBe('pinned');
+  });
+
   test("has its collection's report and trash, and can be written, compacted and collected", async () => {
     const { repository, session } = await openCopy();
     expect(await getLastCollection(repository)).toMatchObject({ run: facts.run, outcome: 'complete', trashed: 1 });
