@@ -33,6 +33,27 @@ describe('a restore', () => {
     expect([await session.nodeExists('/t/v'), await alice.nodeExists('/t/v')]).toEqual([true, false]);
   });
 
+  test('leaves out the entries of those who were removed since, namesake or not', async () => {
+    const { session, t, versions, access, as } = await fresh();
+    const users = session.getUserManager();
+    await add(t, 'v mix:versionable', 'v/child');
+    for (const name of ['kept', 'gone', 'replaced']) {
+      await as(name);
+      for (const path of ['/t/v', '/t/v/child']) await access.allow(path, name, ['jcr:read']);
+    }
+    await session.save();
+    const version = await versions.checkin('/t/v');
+    await session.removeItem('/t/v');
+    await session.save();
+    for (const name of ['gone', 'replaced']) await users.removeAuthorizable(name);
+    await users.createGroup('replaced');
+    await versions.restore('/t/v', version);
+    for (const path of ['/t/v', '/t/v/child']) {
+      const [list] = await access.getPolicies(path);
+      expect(list.getAccessControlEntries().map(({ principal }) => principal)).toEqual(['kept']);
+    }
+  });
+
   test.each(['/t/vault', '/t/v/vault'])('does not take a node out of %s for one who cannot read it', async (vault) => {
     const { session, t, versions, alice, hide } = await withAlice();
     await add(t, 'v mix:versionable', 'v/doc mix:versionable');

@@ -31,9 +31,12 @@ export interface StoredGroup {
 }
 
 /** Kept beside the nodes and not among them, so no path, export or version can reach a secret. */
-export type StoredPrincipal = StoredUser | StoredGroup;
+export type StoredPrincipal = (StoredUser | StoredGroup) & {
+  /** The revision that created it. An older list that has its name meant someone else. */
+  readonly since?: number;
+};
 
-export const BUILT_IN_GROUPS: ReadonlyMap<string, StoredGroup> = new Map(
+export const BUILT_IN_GROUPS: ReadonlyMap<string, StoredPrincipal> = new Map(
   [EVERYONE, ADMINISTRATORS].map((name) => [name, { kind: 'group', groups: [] }]),
 );
 

@@ -170,7 +170,7 @@ export class UserManager extends Issued {
       if (id === SYSTEM_USER || (await loadPrincipal(view.saved, id))) {
         throw new ItemExistsError(`There is a user or group ${quote(id)} already`, { id });
       }
-      put(id, principal);
+      put(id, { ...principal, since: view.saved.revision + 1 });
     });
     return describe(id, principal);
   }

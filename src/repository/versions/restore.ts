@@ -5,12 +5,15 @@ import { sameProperty, type PropertyState } from '../../model/value.js';
 import { sameTypes, type Bundle } from '../../persistence/bundle.js';
 import { childBundles, lineageOf } from '../../persistence/lineage.js';
 import { allOf } from '../../persistence/tree.js';
+import { entriesOf } from '../access/evaluation.js';
 import { accessGuard } from '../access/guard.js';
+import { loadPrincipal } from '../access/principals.js';
 import { Action } from '../actions.js';
 import { addMissingChildren, initialValue, missingProperties } from '../auto-created.js';
 import { isContent, type Editor } from '../editor.js';
 import type { Guard } from '../guard.js';
 import { lockGuard } from '../locks/guard.js';
+import { markOf } from '../marks.js';
 import { retentionGuard } from '../retention/guard.js';
 import { savedOf } from '../transient/draft.js';
 import type { View } from '../view.js';
@@ -139,7 +142,7 @@ export class Restorer {
     const id = originalOf(frozen);
     const existing = await tree.bundle(id);
     if (!existing) {
-      const acl = listFrom.properties.get(':acl');
+      const acl = await this.#listOf(listFrom);
       const properties = new Map<Name, PropertyState>(acl ? [[':acl', acl]] : []);
       return space.add({ id, parentId, name, ...frozenTypes(frozen), properties });
     }
@@ -156,6 +159,16 @@ export class Restorer {
     }
     space.place(existing, parentId, name);
     return this.#get(id);
+  }
+
+  /** Removing a user or group does not reach into versions, so their entries are dropped here. */
+  async #listOf(frozen: Bundle): Promise<PropertyState | undefined> {
+    const kept = [];
+    for (const entry of entriesOf(frozen)) {
+      const principal = await loadPrincipal(this.#view.saved, entry.principal);
+      if (principal && (principal.since ?? 0) <= frozen.revision) kept.push(entry);
+    }
+    return markOf(kept);
   }
 
   async #reorder(parentId: NodeId, order: readonly NodeId[]): Promise<void> {
