@@ -4,6 +4,7 @@ import { shareMemory } from './share-memory.js';
 
 export type { CacheOptions, CacheStats, ManagedCache };
 
+/** The limits on the memory caches. */
 export interface CacheManagerOptions {
   /** For all caches together; 64 MiB unless given. It wins over the other two. */
   maxMemory?: Size;

@@ -11,6 +11,7 @@ export interface CacheOptions<K, V> {
   onEvict?(value: V, key: K): void;
 }
 
+/** The use of one memory cache. */
 export interface CacheStats {
   name: string;
   accesses: number;

@@ -4,5 +4,5 @@ export { collectGarbage } from './collect.js';
 export type { CollectionOptions, CollectionProgress } from './options.js';
 export { adoptDataStore, deregisterRepository, listRepositories, type DataStoreOwners } from './owners.js';
 export { getLastCollection, type CollectionReport } from './report.js';
-export { restoreTrash, type RestoreOptions, type RestoreReport } from './restore.js';
+export { restoreTrash, type RestoreTrashOptions, type RestoreTrashReport } from './restore.js';
 export type { CollectionTarget } from './target.js';

@@ -8,10 +8,12 @@ import type { Repository } from '../repository/repository.js';
 import { abortSignal, callback, flag, parseOptions } from '../settings/options.js';
 import type { Duration } from '../settings/units.js';
 
+/** What `onProgress` is told during a collection. */
 export interface CollectionProgress extends CollectionCounts {
   phase: 'mark' | 'sweep' | 'clean-up';
 }
 
+/** For `collectGarbage`. */
 export interface CollectionOptions {
   /** Counts what would be done, and writes nothing. */
   dryRun?: boolean;

@@ -11,6 +11,7 @@ import { flag, parseOptions } from '../settings/options.js';
 import { openMember } from './members.js';
 import { resolveTarget, type CollectionTarget, type Target } from './target.js';
 
+/** Who uses a data store. */
 export interface DataStoreOwners {
   /** The data store's. */
   url: string;

@@ -6,7 +6,8 @@ import type { CollectedRecord } from '../datastore/sweep/types.js';
 import { abortSignal, callback, flag, parseOptions } from '../settings/options.js';
 import { resolveTarget, type CollectionTarget } from './target.js';
 
-export interface RestoreOptions {
+/** For `restoreTrash`. */
+export interface RestoreTrashOptions {
   /** Counts what would be restored, and writes nothing. */
   dryRun?: boolean;
   /** Stops the work cleanly. It then resolves, with the outcome `stopped`. */
@@ -15,7 +16,8 @@ export interface RestoreOptions {
   onRecord?: (record: CollectedRecord) => void;
 }
 
-export interface RestoreReport {
+/** What `restoreTrash` did. */
+export interface RestoreTrashReport {
   dryRun: boolean;
   outcome: 'complete' | 'incomplete' | 'stopped';
   restored: number;
@@ -30,7 +32,10 @@ export interface RestoreReport {
  * Moves every record in the trash back to its live key. Those that are still garbage go again once they have reached
  * `minAge` anew. The copies of a run that has not ended stay as well, since that run may yet delete the live keys.
  */
-export async function restoreTrash(target: CollectionTarget, options: RestoreOptions = {}): Promise<RestoreReport> {
+export async function restoreTrash(
+  target: CollectionTarget,
+  options: RestoreTrashOptions = {},
+): Promise<RestoreTrashReport> {
   const { records } = resolveTarget(target);
   const parsers = { dryRun: flag, signal: abortSignal, onRecord: callback<(record: CollectedRecord) => void>() };
   const { dryRun = false, signal, onRecord } = parseOptions(options, parsers);

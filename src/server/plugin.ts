@@ -11,6 +11,7 @@ import { allRoutes } from './routes/index.js';
 import { createService } from './service.js';
 import { SERVICE_DEFAULTS, SERVICE_PARSERS, type ServiceSettings } from './settings.js';
 
+/** For `app.register(leveretPlugin, …)`. */
 export interface LeveretPluginOptions extends ServiceSettings {
   /** It stays yours to close, after the application. */
   repository: Repository;

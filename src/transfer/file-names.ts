@@ -14,7 +14,7 @@ export function toNodeName(fileName: string): string {
   throw new InvalidArgumentError(`${quote(fileName)} is not a file name`, { path: fileName });
 }
 
-/** The reverse. A name that no file gives, such as `jcr:content`, stays as it is. */
+/** The name of the file that a node of that name holds. A name that no file gives, such as `jcr:content`, stays as it is. */
 export function toFileName(nodeName: string): string {
   return names.unescape(nodeName);
 }
@@ -32,7 +32,7 @@ export function toNodePath(filePath: string): string {
   return `/${splitFilePath(filePath).map(toNodeName).join('/')}`;
 }
 
-/** The reverse, for a path as `getPath` gives it. A same-name sibling keeps its index. */
+/** The path of file names for a JCR path as `getPath` gives it. A same-name sibling keeps its index. */
 export function toFilePath(nodePath: string): string {
   return nodePath.replace(/[^/[]+(\[\d+\])?/g, (segment, index = '') => {
     return toFileName(segment.slice(0, segment.length - String(index).length)) + String(index);

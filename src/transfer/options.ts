@@ -16,6 +16,7 @@ export interface TransferCounts {
   failed: number;
 }
 
+/** An entry that an import or export left out. */
 export interface SkippedEntry {
   /** The local path. */
   path: string;
@@ -24,6 +25,7 @@ export interface SkippedEntry {
   failed: boolean;
 }
 
+/** For `importFolder` and `exportFolder`. */
 export interface TransferOptions {
   /** Files at a time. 32 by default. */
   concurrency?: number;

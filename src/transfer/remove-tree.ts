@@ -14,6 +14,7 @@ import { TransientSpace } from '../repository/transient/space.js';
 import type { View } from '../repository/view.js';
 import { abortSignal, callback, integer, parseOptions } from '../settings/options.js';
 
+/** For `removeTree`. */
 export interface RemoveTreeOptions {
   /** A tree of more nodes than this goes in several saves. 20,000 by default. */
   nodesPerSave?: number;
