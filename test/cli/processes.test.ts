@@ -1,12 +1,12 @@
 import { randomBytes } from 'node:crypto';
-import { once } from 'node:events';
 import { readdirSync, rmSync } from 'node:fs';
-import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { runChild, startChild } from '../support/child.js';
 import { startFaultProxy } from '../support/fault-proxy.js';
+import { freePortPair } from '../support/s3-server.js';
 import { describeS3, freshS3 } from '../support/s3.js';
 import { tempFolder } from '../support/temp.js';
+import { until } from '../support/until.js';
 import { contentsOf, folderOf } from '../transfer/support.js';
 import { commandsAt, MAIN } from './support.js';
 
@@ -70,7 +70,7 @@ describeS3('on S3', () => {
     for await (const page of (await direct.open()).list('datastore/')) keys.push(...page.map(({ key }) => key));
     expect(keys.filter((key) => RECORD.test(key))).toEqual([]);
     expect(keys.filter((key) => key.includes('/trash/'))).toHaveLength(21);
-  }, 120_000);
+  });
 
   test('SIGTERM stops an import and a collection cleanly', async () => {
     const { proxy, place } = await startFaultProxy();
@@ -78,19 +78,21 @@ describeS3('on S3', () => {
     async function stoppedAt(match, args) {
       const gate = proxy.hold(match);
       const child = startChild(MAIN, args, options);
-      await gate.reached;
+      const request = await gate.reached;
       const exited = child.kill('SIGTERM');
       // A collection completes the move that it has begun.
       if (args[0] === 'gc') gate.release();
       const exit = await exited;
       gate.release();
+      // An upload that landed during the collection would make its record young.
+      await until(() => request.status);
       expect(exit).toMatchObject({ code: 1, stderr: expect.stringMatching(/^leveret: Stopped[^\n]+\n$/) });
       return exit;
     }
     await stoppedAt({ method: 'PUT', path: RECORD }, ['import', folderOf({ a: randomBytes(5000) }), '/m']);
     const { stdout } = await stoppedAt({ method: 'PUT', path: '/trash/' }, ['gc', '--min-age', '0s', '--json']);
     expect(JSON.parse(stdout)).toMatchObject({ outcome: 'stopped', scanned: 1 });
-  }, 120_000);
+  });
 
   test.each([
     ['a missing bucket', /bucket.*(create|check)/i, async () => ({ LEVERET_URL: 's3://no-such-bucket-here/x' })],
@@ -98,7 +100,7 @@ describeS3('on S3', () => {
     [
       'a dead endpoint',
       /127\.0\.0\.1:\d+.*check/i,
-      async () => ({ AWS_ENDPOINT_URL: `http://127.0.0.1:${await closedPort()}` }),
+      async () => ({ AWS_ENDPOINT_URL: `http://127.0.0.1:${await freePortPair()}` }),
     ],
   ])('%s gives one line', async (_, cause, wrong) => {
     const { url, env } = freshS3();
@@ -109,11 +111,3 @@ describeS3('on S3', () => {
     expect(exit.stderr).not.toContain(options.env.AWS_SECRET_ACCESS_KEY);
   });
 });
-
-async function closedPort(): Promise<number> {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address() as { port: number };
-  await once(server.close(), 'close');
-  return port;
-}

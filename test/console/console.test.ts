@@ -25,6 +25,7 @@ describeInBrowser('the console', () => {
   async function visit(url, options = {}) {
     const context = await browser.newContext(options);
     cleanUp(() => context.close());
+    context.setDefaultTimeout(120_000);
     const page = await context.newPage();
     const trouble: string[] = [];
     page.on('dialog', (dialog) => (trouble.push(`dialog ${dialog.message()}`), dialog.dismiss()));
@@ -38,6 +39,12 @@ describeInBrowser('the console', () => {
     await page.getByLabel('User').fill(user);
     await page.getByLabel('Password').fill(password);
     await page.keyboard.press('Enter');
+  }
+
+  /** Until the folder is known its buttons do nothing, and until the charts are there things move under the mouse. */
+  async function loaded(page) {
+    await page.locator('#crumbs').getByText('Repository').waitFor();
+    await page.locator('#charts').waitFor();
   }
 
   const drop = (page, name, text) =>
@@ -60,6 +67,7 @@ describeInBrowser('the console', () => {
     await logIn(page, 'admin', 'wrong');
     await page.getByText('The user name or password is wrong').waitFor();
     await logIn(page);
+    await loaded(page);
 
     await page.getByRole('button', { name: 'New folder' }).click();
     await page.getByLabel('Name').fill('a:b');
@@ -74,9 +82,12 @@ describeInBrowser('the console', () => {
     await page.getByText('2 stored').waitFor();
     expect((await admin.get('/files/a:b/picture.svg')).text).toBe(PICTURE);
 
+    // A click on a row that is being replaced is lost.
+    await page.locator('#listing').getByText(`${PICTURE.length} B`).waitFor();
     await page.locator('#listing').getByText('picture.svg').click();
     await until(() => page.locator('.preview').evaluate((image) => image.naturalWidth === 40));
     await page.reload();
+    await loaded(page);
     expect(await download(page, page.getByRole('link', { name: 'Download' }))).toBe(PICTURE);
     await page.locator('#details').getByRole('button', { name: 'Delete' }).click();
     await page.locator('#dialog').getByRole('button', { name: 'Delete' }).click();
@@ -101,6 +112,7 @@ describeInBrowser('the console', () => {
 
     const { page, trouble } = await visit(`${service.url}/#/shown`);
     await logIn(page);
+    await loaded(page);
     await page.locator('#listing').getByText(MARKUP).click();
     for (const part of ['#details h2', '#holds', '#properties']) await page.locator(part).getByText(MARKUP).waitFor();
     expect(await download(page, page.locator('#versions').getByText('1.0'))).toBe('one');

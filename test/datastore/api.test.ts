@@ -4,6 +4,7 @@ import { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { describeS3, freshS3 } from '../support/s3.js';
 import { tempFolder } from '../support/temp.js';
+import { stopTimersOf } from '../support/timeouts.js';
 import { all, content, hashOf, keyOf, MiB, open, openRemote, remoteFolder, sha256 } from './support.js';
 
 const onS3 = () => {
@@ -11,6 +12,8 @@ const onS3 = () => {
   return { url, s3 };
 };
 const ABSENT = sha256(Buffer.from('absent'));
+/** A server in a container may have a clock of its own. */
+const CLOCK_SKEW = 60_000;
 
 for (const [name, suite, where] of [
   ['a folder', describe, () => ({ url: tempFolder() })],
@@ -42,6 +45,7 @@ for (const [name, suite, where] of [
 
     test('equal content is one record, listed once and in order', async () => {
       const { store } = await open(where());
+      const before = Date.now();
       const contents = [1, 2, 3, 2, 1].map((seed) => content(100, seed));
       for (const bytes of contents) await store.addRecord(bytes);
       const expected = [...new Set(contents.map(sha256))].sort();
@@ -49,14 +53,16 @@ for (const [name, suite, where] of [
       await store.flush();
       expect(await all(store.getAllIdentifiers())).toEqual(expected);
       expect(store.getPendingUploads().size).toBe(0);
-      expect(Math.abs((await store.getLastModified(expected[0])) - Date.now())).toBeLessThan(120_000);
+      const date = await store.getLastModified(expected[0]);
+      expect(date).toBeGreaterThan(before - CLOCK_SKEW);
+      expect(date).toBeLessThan(Date.now() + CLOCK_SKEW);
     });
 
     test('a record that is absent or deleted is null or RecordNotFoundError', async () => {
       const { store } = await open(where());
       const { identifier, reference } = await store.addRecord(content(2000));
-      await store.deleteRecord(identifier);
       await store.flush();
+      await store.deleteRecord(identifier);
       expect(await store.getRecordFromReference(reference)).toBeNull();
       for (const id of [ABSENT, identifier]) {
         expect(await store.getRecordIfStored(id)).toBeNull();
@@ -170,6 +176,8 @@ test('a record is in use until each of its DataRecords is released', async () =>
 });
 
 test('on a folder nothing is stored twice', async () => {
+  // A listing of the lease would change the folder under the walk.
+  stopTimersOf(1000);
   const url = tempFolder();
   const { store, path } = await open({ url });
   const record = await store.addRecord(content(3 * MiB));

@@ -37,17 +37,23 @@ test('with ten times cacheSize passing through, the cache stays within it and ev
 
 test('a purge starts at the one factor, ends at the other, and follows the order of use across a restart', async () => {
   const limits = { cacheSize: 10_000, cachePurgeTrigFactor: 0.8, cachePurgeResizeFactor: 0.5 };
-  const first = await openRemote(limits);
+  const first = await openRemote({ ...limits, closeTimeout: '1h' });
   const ids = await Promise.all(Array.from({ length: 9 }, (_, seed) => plant(first.backend, content(1000, seed))));
   for (const index of [0, 1, 2, 3, 4, 5, 6, 7, 2, 0]) {
     await (await first.store.getRecord(ids[index])).getBuffer();
     await sleep(15);
   }
-  expect(cached(first.path)).toHaveLength(8);
   await first.store.close();
+  expect(cached(first.path)).toHaveLength(8);
 
-  const { store, path } = await open({ store: first.backend, path: first.path, ...limits });
-  await (await store.getRecord(ids[8])).getBuffer();
+  // The ninth comes in under a higher trigger: a purge that ran while it arrived might count it twice, or not at all.
+  const place = { store: first.backend, path: first.path };
+  const second = await open({ ...place, ...limits, cachePurgeTrigFactor: 0.9 });
+  await (await second.store.getRecord(ids[8])).getBuffer();
+  await second.store.close();
+  expect(cached(first.path)).toHaveLength(9);
+
+  const { store, path } = await open({ ...place, ...limits });
   await until(() => store.stats().evictions > 0);
   expect(cached(path)).toEqual([6, 7, 2, 0, 8].map((index) => ids[index]).sort());
 });

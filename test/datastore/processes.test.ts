@@ -42,8 +42,11 @@ describeS3('on S3', () => {
       expect(keys).toEqual(expect.arrayContaining(exit.stdout.match(/[\da-f]{64}/g)!.map(keyOf)));
     }
     expect(localFiles(options.path, 'staging')).toEqual([]);
-    const cached = localFiles(options.path, 'cache').reduce((sum, file) => sum + statSync(file).size, 0);
-    expect(cached).toBeLessThanOrEqual(3 * MiB);
+    // Neither knows what the other is moving in at the same moment, but both book it, so the next open puts it right.
+    const cached = () => localFiles(options.path, 'cache').reduce((sum, file) => sum + statSync(file).size, 0);
+    expect(cached()).toBeLessThanOrEqual(2 * 3 * MiB);
+    await (await open({ ...options, s3: place.s3, closeTimeout: '1h' })).store.close();
+    expect(cached()).toBeLessThanOrEqual(3 * MiB);
   });
 
   test('a process that never closes its store ends once its uploads have', async () => {

@@ -6,6 +6,7 @@ import { inspect } from 'node:util';
 import { FileObjectStore } from '../../src/storage/file-store.js';
 import { describeS3, freshS3 } from '../support/s3.js';
 import { tempFolder } from '../support/temp.js';
+import { timeoutThatRunsWhile } from '../support/timeouts.js';
 import {
   content,
   hashOf,
@@ -177,8 +178,10 @@ describeS3('on S3', () => {
   });
 
   test.each([0, '1GiB'])('D2: a cut body is resumed and a dead one fails, with cacheSize %s', async (cacheSize) => {
-    const s3 = { socketTimeout: '300ms', maxAttempts: 2 };
+    let isSilent = () => false;
+    const s3 = { socketTimeout: timeoutThatRunsWhile(() => isSilent()), maxAttempts: 2 };
     const { store, proxy, bucket, path } = await openS3({ cacheSize, s3, proactiveCaching: false });
+    isSilent = () => proxy.isSilent;
     const record = await store.getRecord(await plant(bucket, content(2 * MiB)));
     const mend = proxy.stallBody(download, { after: 0 });
     await expect(record.getBuffer()).rejects.toMatchObject({ code: 'STORAGE', reason: 'unavailable' });

@@ -2,7 +2,6 @@ import { createCipheriv, createHash } from 'node:crypto';
 import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Readable } from 'node:stream';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { CachingDataStore, type DataStoreOptions } from '../../src/datastore/caching-data-store.js';
 import { FileObjectStore } from '../../src/storage/file-store.js';
 import type { ObjectStore } from '../../src/storage/object-store.js';
@@ -11,8 +10,12 @@ import { startFaultProxy } from '../support/fault-proxy.js';
 import { FaultyStore } from '../support/faulty-store.js';
 import { tempFolder } from '../support/temp.js';
 
+export { until } from '../support/until.js';
+
 export const KiB = 1024;
 export const MiB = 1024 * KiB;
+/** How long closing waits for its lease to be deleted. */
+export const GOODBYE_TIMEOUT = 3000;
 /** Matches the live key of any record, in a store's call or a request's path. */
 export const RECORD = /(?<!trash\/|pins\/)\b[\da-f]{4}-[\da-f]{36,60}(?![\da-f.])/;
 
@@ -47,12 +50,6 @@ export function localFiles(path: string, kind: 'cache' | 'staging' | 'temp'): st
   return readdirSync(path, { recursive: true, withFileTypes: true })
     .filter((entry) => entry.isFile() && entry.name !== 'usage' && `${entry.parentPath}/`.includes(`/${kind}/`))
     .map((entry) => join(entry.parentPath, entry.name));
-}
-
-export async function until(condition: () => unknown): Promise<void> {
-  for (const deadline = Date.now() + 40_000; !(await condition()); await sleep(10)) {
-    if (Date.now() > deadline) throw new Error(`It never came true: ${condition}`);
-  }
 }
 
 /** A data store that is closed after the test. `errors` gathers what it reports from the background. */

@@ -10,9 +10,11 @@ import { startFaultProxy } from '../support/fault-proxy.js';
 import { FaultyStore } from '../support/faulty-store.js';
 import { describeS3 } from '../support/s3.js';
 import { tempFolder } from '../support/temp.js';
+import { stopTimersOf } from '../support/timeouts.js';
 import {
   all,
   content,
+  GOODBYE_TIMEOUT,
   hashOf,
   keyOf,
   keysIn,
@@ -84,7 +86,7 @@ test('deleteRecord takes the copies in the trash too', async () => {
 
 test('what another store holds is spared until it lets go', async () => {
   const { store, ids, backend } = await withOldRecords();
-  const other = (await open({ store: backend, leaseTime: '2s' })).store;
+  const other = (await open({ store: backend, leaseTime: '1h' })).store;
   const held = [await other.getRecord(ids[0]), await other.addRecord(content(5))];
   await other.flush();
   expect(await store.deleteAllOlderThan(Date.now() + HOUR)).toBe(2);
@@ -121,6 +123,7 @@ test('a lease is renewed for as long as a record is held, also after an outage',
 });
 
 test('a listing that is on its way at close does not bring the lease back', async () => {
+  stopTimersOf(GOODBYE_TIMEOUT);
   const { store, ids, backend } = await withOldRecords();
   const landed = new Promise((resolve) => {
     backend.intercept({ method: 'put', key: 'META/leases/' }, async ({ args }) => {
@@ -138,9 +141,10 @@ test('a listing that is on its way at close does not bring the lease back', asyn
 
 test('the lease costs no request per record', async () => {
   const { store, backend } = await openRemote({ asyncUploadLimit: 0 });
-  const began = Date.now();
+  // Left to itself, it is also listed once a second.
+  stopTimersOf(1000);
   for (let seed = 0; seed < 100; seed++) (await store.addRecord(content(10, seed))).release();
-  expect(backend.count({ method: 'put', key: 'META/leases/' })).toBeLessThanOrEqual(1 + (Date.now() - began) / 1000);
+  expect(backend.count({ method: 'put', key: 'META/leases/' })).toBe(1);
 });
 
 test('a synchronous touch holds its caller and gives it its failure', async () => {

@@ -6,9 +6,11 @@ import { readBytes } from '../../src/storage/read.js';
 import { cleanUp } from '../support/clean-up.js';
 import { describeS3 } from '../support/s3.js';
 import { tempFolder } from '../support/temp.js';
+import { stopTimersOf } from '../support/timeouts.js';
 import {
   all,
   content,
+  GOODBYE_TIMEOUT,
   hashOf,
   keyOf,
   keysIn,
@@ -109,7 +111,8 @@ test('close leaves the rest staged, for the next open of that store and no other
 });
 
 test('close waits for uploads that can be made', async () => {
-  const { store, backend, path } = await openRemote({ closeTimeout: '30s' });
+  stopTimersOf(GOODBYE_TIMEOUT);
+  const { store, backend, path } = await openRemote({ closeTimeout: '1h' });
   const adding = [1, 2, 3].map((seed) => store.addRecord(content(2 * MiB, seed)));
   await store.close();
   await Promise.all(adding);
@@ -149,6 +152,18 @@ test('a staged file that has vanished does not pass for uploaded', async () => {
   await store.addRecord(content(10));
   await store.flush();
   expect(await readBytes(backend, keyOf(sha256(content(10))))).toEqual(content(10));
+});
+
+test('a record that is deleted while its upload is pending is never stored', async () => {
+  const { store, backend, path } = await openRemote();
+  const gate = backend.hold(PUT);
+  const { identifier } = await store.addRecord(content(10));
+  await gate.reached;
+  await store.deleteRecord(identifier);
+  gate.release();
+  await store.flush();
+  expect([await store.getRecordIfStored(identifier), await all(store.getAllIdentifiers())]).toEqual([null, []]);
+  expect(localFiles(path, 'staging')).toEqual([]);
 });
 
 test('uploads left for an earlier store at the same URL are pointed out', async () => {

@@ -5,7 +5,7 @@ import { internalsOf } from '../../src/repository/internals.js';
 import { all, content, keyOf, keysIn, mapListings, MiB, RECORD, sha256, until } from '../datastore/support.js';
 import { startFaultProxy } from '../support/fault-proxy.js';
 import { describeS3 } from '../support/s3.js';
-import { bytesOf, HOUR, idOf, idsOf, openRepository, site, SIZE } from './support.js';
+import { bytesOf, HOUR, idOf, idsOf, LONG_LEASE, openRepository, site, SIZE } from './support.js';
 
 const WRITES = { method: ['put', 'create', 'copy', 'delete'] } as never;
 
@@ -58,8 +58,8 @@ test('restoreTrash empties the trash back', async () => {
 });
 
 test('versions, held nodes, unsaved changes and pins keep their binaries', async () => {
-  const { connect, live, trash } = site();
-  const writer = await connect();
+  const { connect, listed, live, trash } = site();
+  const writer = await connect(LONG_LEASE);
   const { session } = writer;
   await writer.put('versioned', 'held');
   await (await session.getNode('/versioned')).addMixin('mix:versionable');
@@ -71,6 +71,7 @@ test('versions, held nodes, unsaved changes and pins keep their binaries', async
   const pinned = await records.addPinned(bytesOf('pinned'));
   pinned.release();
   await writer.stage('unsaved');
+  await listed(idOf('unsaved'));
 
   const { collect } = await connect();
   for (const run of [collect, writer.collect]) expect(await run()).toMatchObject({ scanned: 4, trashed: 0 });
@@ -88,12 +89,23 @@ test('versions, held nodes, unsaved changes and pins keep their binaries', async
 });
 
 test('a binary that was read stays usable after its node has been removed and collected', async () => {
-  const { connect, fill } = site();
+  const { connect, fill, listed } = site();
   await fill({ kept: ['a'] });
-  const [reader, other] = [await connect(), await connect()];
+  const [reader, other] = [await connect(LONG_LEASE), await connect()];
+  const listing = reader.store.hold({ method: 'put', key: 'META/leases/' });
   const binary = (await reader.session.getProperty('/a/data')).getBinary();
   await other.remove('a');
-  for (let run = 0; run < 3; run++) await other.collect();
+  expect(await other.collect()).toMatchObject({ trashed: 1 });
+
+  // The next run follows at once, by its dates, and the reader's lease appears only while it waits for such news.
+  let looks = 0;
+  const isSecondLook = ({ method, key }) => method === 'list' && key.includes('META/leases/') && ++looks === 2;
+  other.store.intercept(isSecondLook, (_, proceed) => (listing.release(), listed(idOf('a')).then(proceed)));
+  mapListings(other.store, ({ key, lastModified }) =>
+    key.endsWith('.end') ? { lastModified: lastModified + HOUR } : {},
+  );
+  expect(await other.collect()).toMatchObject({ restored: 1, purged: 0 });
+  expect(await other.collect()).toMatchObject({ inUse: 1, trashed: 0, purged: 0 });
   await (await (await reader.session.getRootNode()).addNode('b')).setProperty('data', binary);
   await reader.session.save();
   expect(await other.read('b')).toBe(idOf('a'));
@@ -104,7 +116,7 @@ test('a stop completes the moves that have begun, and the next run does the rest
   await fill({ garbage: Array.from({ length: 80 }, (_, i) => `n${i}`) });
   const { store, collect, repository } = await connect();
   const stop = new AbortController();
-  store.intercept('copy', (_, proceed) => proceed().finally(() => stop.abort()), { times: 1 });
+  store.intercept('copy', (_, proceed) => proceed().finally(() => stop.abort()));
   const { outcome, trashed } = await collect({ signal: stop.signal });
   expect(outcome).toBe('stopped');
   expect(trashed).toBeLessThan(80);
@@ -158,11 +170,13 @@ test('the trash of a run that recorded no end waits a day more', async () => {
 
 test('the same run clears away history that has passed its period', async () => {
   const { connect, root } = site();
-  const { put, collect, repository, read } = await connect({ historyPeriod: '1s' });
+  const { store, put, collect, repository, read } = await connect({ historyPeriod: '1h' });
   await put('a');
   await internalsOf(repository).log.compact();
   const [oldest] = await keysIn(root, 'nodes/log/');
-  await until(async () => (await collect()).history.entries > 0);
+  expect((await collect()).history.entries).toBe(0);
+  store.intercept('now', () => Date.now() + 2 * HOUR);
+  expect((await collect()).history.entries).toBeGreaterThan(0);
   expect(await keysIn(root, 'nodes/log/')).not.toContain(oldest);
   expect(await read('a')).toBe(idOf('a'));
 });
@@ -190,7 +204,7 @@ describeS3('on S3', () => {
 
   test("abandoned multipart uploads are aborted, but not a live one nor another's", async () => {
     const { proxy, place, direct } = await startFaultProxy();
-    const writer = await openRepository({ url: place.url, s3: place.s3, dataStore: { leaseTime: '10s' } });
+    const writer = await openRepository({ url: place.url, s3: place.s3, ...LONG_LEASE });
     const client = new S3Client({ ...direct.s3, forcePathStyle: true });
     const begin = (key: string) =>
       client.send(new CreateMultipartUploadCommand({ Bucket: direct.bucket, Key: `${direct.prefix}/${key}` }));

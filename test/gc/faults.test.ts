@@ -1,6 +1,6 @@
 import { jest } from '@jest/globals';
 import fc from 'fast-check';
-import { mkdirSync, writeFileSync } from 'node:fs';
+import { mkdirSync, utimesSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { internalsOf } from '../../src/repository/internals.js';
 import { FileObjectStore } from '../../src/storage/file-store.js';
@@ -10,7 +10,8 @@ import { cleanUp } from '../support/clean-up.js';
 import { startFaultProxy } from '../support/fault-proxy.js';
 import { describeS3, freshS3 } from '../support/s3.js';
 import { tempFolder } from '../support/temp.js';
-import { bytesOf, HOUR, idOf, idsOf, openRepository, site, SIZE } from './support.js';
+import { stopTimersOf } from '../support/timeouts.js';
+import { bytesOf, HOUR, idOf, idsOf, LONG_LEASE, openRepository, site, SIZE } from './support.js';
 
 const SHORT_LEASE = { dataStore: { leaseTime: '500ms' } };
 
@@ -71,7 +72,7 @@ describe('G3: nothing young is swept', () => {
 
   test('where an object is dated at the start of its upload', async () => {
     const { connect } = site();
-    const [writer, { store, collect }] = [await connect(), await connect()];
+    const [writer, { store, collect }] = [await connect(LONG_LEASE), await connect()];
     await writer.stage('slow');
     mapListings(store, ({ key, lastModified }) => (RECORD.test(key) ? { lastModified: lastModified - 2 * HOUR } : {}));
     store.intercept({ method: 'head', key: RECORD }, async (_, proceed) => ({
@@ -178,15 +179,16 @@ describe('G8: a writer that is paused past its lease just before its commit', ()
 });
 
 test('what a writer has stored but not yet listed in its lease is neither swept nor purged', async () => {
-  const { connect, fill } = site();
+  const { connect, fill, root } = site();
   await fill({ garbage: ['old'] });
-  const [writer, { collect }] = [await connect({ dataStore: { leaseTime: '1h' } }), await connect(SHORT_LEASE)];
+  utimesSync(root.localPath!(`datastore/${keyOf(idOf('old'))}`), 1e9, 1e9);
+  const [writer, { collect }] = [await connect(LONG_LEASE), await connect(SHORT_LEASE)];
+  // The writer opens its lease for the first record, and its next listing, a second later, never comes.
+  stopTimersOf(1000);
   await writer.stage('first');
-  const listing = writer.store.hold({ method: 'put', key: 'META/leases/' });
   await writer.stage('unlisted');
-  expect(await collect()).toMatchObject({ scanned: 3, inUse: 1, young: 1 });
-  expect(await collect()).toMatchObject({ purged: 0 });
-  listing.release();
+  expect(await collect()).toMatchObject({ scanned: 3, inUse: 1, young: 1, trashed: 1 });
+  expect(await collect()).toMatchObject({ purged: 0, inTrash: 1 });
 });
 
 describeS3('on S3', () => {

@@ -31,6 +31,8 @@ test('G6: every repository of a shared data store is marked, also when the data 
   const report = await first.collect();
   expect(report).toMatchObject({ scanned: 3, trashed: 1 });
   expect(report.repositories).toHaveLength(2);
+  // Its lease may still list what it has let go.
+  await first.repository.close();
   const { store } = await open({ ...dataStore, leaseTime: '2s' });
   expect(await restoreTrash(store)).toMatchObject({ restored: 1 });
   expect(await collectGarbage(store, AT_ONCE)).toMatchObject({ scanned: 3, trashed: 1 });

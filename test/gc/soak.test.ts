@@ -11,5 +11,5 @@ describeS3('on S3', () => {
     const { counts, problems } = JSON.parse(stdout);
     expect([problems, code]).toEqual([[], 0]);
     for (const name of ['saves', 'collections', 'kills', 'pauses']) expect(counts[name]).toBeGreaterThan(0);
-  }, 180_000);
+  });
 });

@@ -1,8 +1,10 @@
 import { identifierOf } from '../../src/datastore/identifier.js';
+import { FINGERPRINT_LENGTH } from '../../src/datastore/in-use/lease.js';
 import { collectGarbage, Repository, type CollectionOptions, type RepositoryOptions } from '../../src/index.js';
 import { FileObjectStore } from '../../src/storage/file-store.js';
 import type { ObjectStore } from '../../src/storage/object-store.js';
-import { content, keysIn, sha256 } from '../datastore/support.js';
+import { readBytes } from '../../src/storage/read.js';
+import { content, keysIn, sha256, until } from '../datastore/support.js';
 import { cleanUp } from '../support/clean-up.js';
 import { FaultyStore } from '../support/faulty-store.js';
 import { tempFolder } from '../support/temp.js';
@@ -10,6 +12,8 @@ import { tempFolder } from '../support/temp.js';
 export const SIZE = 2000;
 export const HOUR = 3_600_000;
 export const AT_ONCE = { minAge: 0, trashAge: 0 };
+/** For a process whose holds others must respect, however long the machine stalls. */
+export const LONG_LEASE = { dataStore: { leaseTime: '1h' } };
 export const bytesOf = (seed: string | number) => content(SIZE, seed);
 export const idOf = (seed: string | number) => sha256(bytesOf(seed));
 export const idsOf = (...seeds: (string | number)[]) => seeds.map(idOf).sort();
@@ -63,5 +67,20 @@ export function site(root: ObjectStore = new FileObjectStore(tempFolder())) {
     await remove(...garbage);
     await repository.close();
   }
-  return { root, connect, fill, live: () => recordsUnder('datastore/'), trash: () => recordsUnder('datastore/trash/') };
+  /** Waits until a lease lists the record. */
+  const listed = (id: string) =>
+    until(async () => {
+      const leases = await Promise.all(
+        (await keysIn(root, 'datastore/META/leases/')).map((key) => readBytes(root, key)),
+      );
+      return leases.some((lease) => lease?.includes(id.slice(0, FINGERPRINT_LENGTH)));
+    });
+  return {
+    root,
+    connect,
+    fill,
+    listed,
+    live: () => recordsUnder('datastore/'),
+    trash: () => recordsUnder('datastore/trash/'),
+  };
 }

@@ -180,7 +180,13 @@ describe('several processes', () => {
     const world = new World();
     const tuning = { turnLength: 20 };
     const [busy, slow] = [await world.open({ tuning }), await world.open({ tuning })];
-    slow.store.intercept(ENTRY_PUT, (_, proceed) => new Promise((resolve) => setTimeout(resolve, 30)).then(proceed));
+    const hasLeftMarker = () => slow.store.count({ method: 'put', key: 'waiting/' }) > 0;
+    slow.store.intercept(ENTRY_PUT, async ({ key }, proceed) => {
+      await new Promise((resolve) => setTimeout(resolve, 30));
+      // Until then it loses however long the other stalls.
+      await until(() => hasLeftMarker() || world.store.objects.has(key));
+      return proceed();
+    });
     let [done, saves] = [false, 0];
     const loop = (async () => {
       for (; !done; saves++) await increment(busy);
@@ -188,7 +194,7 @@ describe('several processes', () => {
     await increment(slow);
     done = true;
     await loop;
-    expect(slow.store.count({ method: 'put', key: 'waiting/' })).toBeGreaterThan(0);
+    expect(hasLeftMarker()).toBe(true);
     expect(await dump(await slow.refresh())).toEqual({ counter: String(saves + 1) });
     await until(async () => (await world.keys('waiting/')).length === 0);
     expect(world.errors).toEqual([]);

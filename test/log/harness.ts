@@ -6,6 +6,8 @@ import { FaultyStore } from '../support/faulty-store.js';
 import { tempFolder } from '../support/temp.js';
 import { MemoryStore } from './memory-store.js';
 
+export { until } from '../support/until.js';
+
 export const DAY = 86_400_000;
 export const ENTRY_PUT = { method: 'create', key: 'log/' } as const;
 export const MANIFEST_PUT = { method: 'create', key: 'manifests/' } as const;
@@ -105,8 +107,4 @@ export function seeded(seed: number) {
     state = (Math.imul(state, 1664525) + 1013904223) | 0;
     return Math.floor(((state >>> 0) / 2 ** 32) * bound);
   };
-}
-
-export async function until(condition: () => unknown) {
-  while (!(await condition())) await new Promise((resolve) => setTimeout(resolve, 2));
 }

@@ -99,11 +99,12 @@ describe('compaction', () => {
     const held = log.store.hold(({ method, args }) => method === 'put' && args[1].length > 120_000, { times: 1 });
     await grow(110_000);
     await held.reached;
-    for (let i = 0; i < 60; i++) await grow(3000);
+    // However the flushes fall, so few cannot make six runs of which none is due to be merged.
+    for (let i = 0; i < 30; i++) await grow(3000);
     expect(log.status().runs).toBeLessThanOrEqual(9);
     held.release();
     await log.compact();
-    expect(Object.keys(await dump(log.head))).toHaveLength(62);
+    expect(Object.keys(await dump(log.head))).toHaveLength(32);
   });
 
   test('of racing flushes, the loser removes its segments', async () => {

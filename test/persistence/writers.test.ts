@@ -24,7 +24,7 @@ test('L6: the 50,000th child costs about the bytes of the 100th', async () => {
   const [early, late] = [await costOfChild(100), await costOfChild(50_000)];
   expect(early).toBeLessThan(1024);
   expect(late).toBeLessThan(early + 32);
-}, 180_000);
+});
 
 describeS3('on S3', () => {
   async function pair() {
@@ -81,9 +81,9 @@ describeS3('on S3', () => {
     for (const child of children) expect(await child.exited).toMatchObject({ code: 0, stderr: '' });
     await session.refresh(false);
     expect((await session.getProperty('/counter/value')).getLong()).toBe(600n);
-    expect(results.some(({ conflicts }) => conflicts > 0)).toBe(true);
+    expect(results.filter(({ conflicts }) => conflicts > 0).length).toBeGreaterThanOrEqual(2);
     expect((await repository.check()).items).toEqual([]);
-  }, 180_000);
+  });
 
   test('an idle process hears of a commit by polling alone', async () => {
     const { repository, session, start } = await counter();

@@ -1,4 +1,3 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { jest } from '@jest/globals';
 import { startChild } from '../support/child.js';
 import { cleanUp } from '../support/clean-up.js';
@@ -106,16 +105,27 @@ test('a logout that is called while the lock is being taken still ends it', asyn
 });
 
 test.each(['killed', 'paused'])("a process's session-scoped lock lapses for good when it is %s", async (fate) => {
-  const { url, session, repository } = await lockable();
-  const child = startChild(new URL('programs/hold-lock.js', import.meta.url), [url]);
+  const { url, session } = await lockable();
+  // Both processes go by the test's clock, so no stall lets the lease of 600 ms run out.
+  const start = Date.now();
+  const clock = jest.spyOn(Date, 'now').mockReturnValue(start);
+  cleanUp(() => clock.mockRestore());
+  const child = startChild(new URL('programs/hold-lock.js', import.meta.url), [url, String(start)]);
+  function renewalAt(time) {
+    child.send(String(time));
+    return child.nextLine(`tried to renew at ${time}`);
+  }
   await child.nextLine('locked');
   expect(await write(session)).toBe('LOCK');
-  const { revision } = await repository.status();
-  while ((await repository.status()).revision === revision) await sleep(100).then(() => session.refresh(false));
+  await renewalAt(start + 400);
+  clock.mockReturnValue(start + 999);
+  expect(await write(session)).toBe('LOCK');
 
   await (fate === 'killed' ? child.kill() : child.pause());
-  while ((await write(session)) === 'LOCK') await sleep(100);
+  clock.mockReturnValue(start + 1000);
+  expect(await write(session)).toBe('ok');
+  if (fate === 'killed') return;
   child.resume();
-  await sleep(700);
+  await renewalAt(start + 1000);
   expect(await write(session)).toBe('ok');
 });

@@ -251,4 +251,4 @@ test('what passes a stated limit is refused, and what just meets it is stored', 
     nodesPerSave: 'LIMIT_EXCEEDED',
     siblings: ['ok', 'LIMIT_EXCEEDED'],
   });
-}, 180_000);
+});

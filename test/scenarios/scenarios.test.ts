@@ -8,7 +8,7 @@ import { tempFolder } from '../support/temp.js';
 import { CHANGES, Notes, QUERIES } from './operations.js';
 
 const FOLDER =
-  process.env.LEVERET_SCENARIOS || fileURLToPath(new URL('../fixtures/jackrabbit/scenarios', import.meta.url));
+  process.env.TEST_SCENARIOS || fileURLToPath(new URL('../fixtures/jackrabbit/scenarios', import.meta.url));
 
 async function openSessions() {
   const folder = tempFolder();

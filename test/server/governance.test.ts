@@ -1,6 +1,8 @@
+import { jest } from '@jest/globals';
 import { randomBytes } from 'node:crypto';
 import { collectGarbage } from '../../src/gc/index.js';
-import { serve, sha256 } from './support.js';
+import { cleanUp } from '../support/clean-up.js';
+import { serve, sha256, until } from './support.js';
 
 let service, admin;
 beforeAll(async () => {
@@ -24,12 +26,17 @@ test('a record is opened by its reference alone, and outlasts collections until 
 });
 
 test('requests let go of the binaries that they read and wrote', async () => {
+  // Otherwise JavaScript's own collector would in the end release what a request had not.
+  const finalizers = jest.spyOn(FinalizationRegistry.prototype, 'register').mockImplementation(() => {});
+  cleanUp(() => finalizers.mockRestore());
   const bytes = randomBytes(500_000);
   await admin.put('/files/held', bytes);
   await admin.get('/files/held');
   await admin.get('/files/held', { range: 'bytes=999999-' });
   await admin.get((await admin.post('/records', bytes)).headers.location);
-  expect(service.repository.getDataStore().confirmDelete(sha256(bytes))).toBe(true);
+  // A request ends a moment after its client has the last byte.
+  await until(() => service.repository.getDataStore().confirmDelete(sha256(bytes)));
+  expect(await service.records()).toContain(sha256(bytes));
 });
 
 test('a hold stops changes until it is lifted, and racing holds all stay', async () => {

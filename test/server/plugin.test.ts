@@ -4,7 +4,8 @@ import { leveretPlugin } from '../../src/server/index.js';
 import { allRoutes } from '../../src/server/routes/index.js';
 import { runChild } from '../support/child.js';
 import { cleanUp } from '../support/clean-up.js';
-import { clientOf, openRepository, serve } from './support.js';
+import { stopTimersOf } from '../support/timeouts.js';
+import { clientOf, openRepository, PROBE_TIMEOUT, serve } from './support.js';
 
 async function mount(options = {}) {
   const { repository, adminToken } = await openRepository();
@@ -71,6 +72,7 @@ test('the OpenAPI document has every route, and no reference that leads nowhere'
 });
 
 test('metrics count what happened', async () => {
+  stopTimersOf(PROBE_TIMEOUT);
   const { admin, repository } = await serve();
   await admin.put('/files/a', 'x'.repeat(5000));
   await admin.get('/files/a');

@@ -4,7 +4,8 @@ import { cleanUp } from '../support/clean-up.js';
 import { startFaultProxy } from '../support/fault-proxy.js';
 import { describeS3, freshS3 } from '../support/s3.js';
 import { tempFolder } from '../support/temp.js';
-import { answerTo, basic, clientOf, serve, sha256, until } from './support.js';
+import { stopTimersOf, timeoutThatRunsWhile } from '../support/timeouts.js';
+import { answerTo, basic, clientOf, PROBE_TIMEOUT, serve, sha256, until } from './support.js';
 
 const MAIN = new URL('../../dist/cli/main.js', import.meta.url);
 
@@ -15,10 +16,17 @@ async function serveInChild(place) {
   return { child, admin: clientOf(url, basic('admin', 'secret')) };
 }
 
+/** Its `storageTimeout` runs out only for the requests given to `impatient`, and only while the proxy is silent. */
 async function serveThroughProxy(settings = {}) {
   const { proxy, place } = await startFaultProxy();
   const options = { url: place.url, s3: { ...place.s3, maxAttempts: 1 }, dataStore: { closeTimeout: 0 } };
-  return { proxy, ...(await serve({ storageTimeout: '3s', ...settings }, options)) };
+  let isImpatient = false;
+  function impatient(answer) {
+    isImpatient = true;
+    return answer.finally(() => (isImpatient = false));
+  }
+  const storageTimeout = timeoutThatRunsWhile(() => isImpatient && proxy.isSilent);
+  return { proxy, impatient, ...(await serve({ storageTimeout, ...settings }, options)) };
 }
 
 describeS3('two servers on one bucket', () => {
@@ -67,13 +75,13 @@ describeS3('with S3 in trouble', () => {
   const unavailable = { status: 503, code: 'STORAGE', headers: { 'retry-after': '5' } };
 
   test.each(['down', 'silent'])('while it is %s, cached reads go on and writes get 503', async (trouble) => {
-    const { proxy, admin, anonymous } = await serveThroughProxy({ redirectFrom: 0 });
+    const { proxy, admin, anonymous, impatient } = await serveThroughProxy({ redirectFrom: 0 });
     await admin.put('/files/cached', bytes);
     const recover = trouble === 'down' ? proxy.dropRequest({}) : proxy.hold({}).release;
     cleanUp(recover);
 
     const writes = [admin.put('/files/new', bytes), admin.put('/nodes/new', {}), admin.post('/records', bytes)];
-    for (const answer of await Promise.all(writes)) expect(answer).toMatchObject(unavailable);
+    for (const answer of await impatient(Promise.all(writes))) expect(answer).toMatchObject(unavailable);
     expect((await admin.get('/files/cached')).bytes.equals(bytes)).toBe(true);
     expect((await admin.get('/metrics')).text).toContain('leveret_store_up 0');
     expect((await anonymous.get('/healthz')).status).toBe(200);
@@ -86,9 +94,9 @@ describeS3('with S3 in trouble', () => {
   });
 
   test('a file whose bytes the bucket does not take is not acknowledged, and gets no node', async () => {
-    const { proxy, admin } = await serveThroughProxy();
+    const { proxy, admin, impatient } = await serveThroughProxy();
     const held = proxy.hold({ method: 'PUT', path: sha256(bytes).slice(4) });
-    expect(await admin.put('/files/held', bytes)).toMatchObject(unavailable);
+    expect(await impatient(admin.put('/files/held', bytes))).toMatchObject(unavailable);
     expect((await admin.get('/status')).json.uploads).toMatchObject({ pending: 1, bytes: bytes.length });
     held.release();
     await until(async () => (await admin.get('/status')).json.uploads.pending === 0);
@@ -96,12 +104,12 @@ describeS3('with S3 in trouble', () => {
   });
 
   test('a commit in flight is said to be uncertain, and one still queued is never made', async () => {
-    const { proxy, admin } = await serveThroughProxy();
+    const { proxy, admin, impatient } = await serveThroughProxy();
     const held = proxy.hold({ method: 'PUT', path: '/nodes/log/' });
     const first = admin.put('/files/first', 'x');
     await held.reached;
-    expect(await admin.put('/files/second', 'x')).toMatchObject(unavailable);
-    expect(await first).toMatchObject({ status: 503, code: 'COMMIT_OUTCOME_UNKNOWN' });
+    expect(await impatient(admin.put('/files/second', 'x'))).toMatchObject(unavailable);
+    expect(await impatient(first)).toMatchObject({ status: 503, code: 'COMMIT_OUTCOME_UNKNOWN' });
     held.release();
     await admin.put('/files/third', 'x');
     expect((await admin.get('/nodes')).json.children.map(({ name }) => name)).toEqual(['first', 'third']);
@@ -110,6 +118,7 @@ describeS3('with S3 in trouble', () => {
 
 describeS3('redirects', () => {
   test('a large download goes to a presigned URL, which serves it as the service would', async () => {
+    stopTimersOf(PROBE_TIMEOUT);
     const { url, s3 } = freshS3();
     const { admin } = await serve({ redirectFrom: '10KiB' }, { url, s3 });
     const bytes = randomBytes(20_000);

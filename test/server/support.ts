@@ -2,20 +2,17 @@ import { createHash } from 'node:crypto';
 import http from 'node:http';
 import net from 'node:net';
 import { buffer } from 'node:stream/consumers';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { Repository } from '../../src/repository/repository.js';
 import { startServer } from '../../src/server/start.js';
 import { cleanUp } from '../support/clean-up.js';
 import { tempFolder } from '../support/temp.js';
 
+export { until } from '../support/until.js';
+
+/** How long the service waits for the store before it calls it unreachable. */
+export const PROBE_TIMEOUT = 2000;
 export const sha256 = (bytes) => createHash('sha256').update(bytes).digest('hex');
 export const basic = (user, password) => `Basic ${Buffer.from(`${user}:${password}`).toString('base64')}`;
-
-export async function until(condition) {
-  for (const deadline = Date.now() + 30_000; !(await condition()); await sleep(10)) {
-    if (Date.now() > deadline) throw new Error(`Never came true: ${condition}`);
-  }
-}
 
 /** Unlike fetch, it sends paths and headers exactly as given. A plain object as the body is sent as JSON. */
 export function clientOf(url, authorization?) {

@@ -1,18 +1,21 @@
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { buffer } from 'node:stream/consumers';
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { S3Options } from '../../src/storage/open.js';
 import { startFaultProxy } from '../support/fault-proxy.js';
 import { describeS3 } from '../support/s3.js';
+import { timeoutThatRunsWhile, TURNS_PER_TIMEOUT } from '../support/timeouts.js';
+import { until } from '../support/until.js';
 import { bytes, MiB, textOf } from './objects.js';
 
 const content = randomBytes(3 * MiB);
 
-async function setUp(options?: S3Options) {
+/** With `stalls`, the store times out when the proxy stalls. */
+async function setUp({ stalls = false, ...options }: S3Options & { stalls?: boolean } = {}) {
   const { proxy, place, direct } = await startFaultProxy();
   const other = await direct.open();
   await other.put('large', content);
+  if (stalls) options.socketTimeout = timeoutThatRunsWhile(() => proxy.isSilent);
   const store = await place.open(options);
   const streamOf = async (range?: { start: number; end: number }) => (await store.get('large', { range }))!.stream;
   return { proxy, store, other, streamOf };
@@ -30,13 +33,17 @@ describeS3('downloads from S3', () => {
   });
 
   test('a body that stalls resumes', async () => {
-    const { proxy, streamOf } = await setUp({ socketTimeout: 700 });
+    const { proxy, streamOf } = await setUp({ stalls: true });
     proxy.stallBody('GET', { times: 1 });
     expect((await buffer(await streamOf())).equals(content)).toBe(true);
+    expect(proxy.requests.map(({ headers }) => headers.range)).toEqual([
+      undefined,
+      `bytes=${1.5 * MiB}-${3 * MiB - 1}`,
+    ]);
   });
 
   test.each(['stallBody', 'cutBody'] as const)('a body that never gets further fails (%s)', async (fault) => {
-    const { proxy, streamOf } = await setUp({ socketTimeout: 500, maxAttempts: 2 });
+    const { proxy, streamOf } = await setUp({ stalls: true, maxAttempts: 2 });
     proxy[fault]('GET', { after: 0 });
     await expect(streamOf().then(buffer)).rejects.toMatchObject({ code: 'STORAGE', reason: 'unavailable' });
   });
@@ -56,12 +63,15 @@ describeS3('downloads from S3', () => {
   );
 
   test('a reader may pause for longer than the timeout', async () => {
-    const { proxy, streamOf } = await setUp({ socketTimeout: 700 });
+    let [paused, turns] = [false, 0];
+    const { proxy, streamOf } = await setUp({ socketTimeout: timeoutThatRunsWhile(() => paused && ++turns > 0) });
     const stream = await streamOf();
     await once(stream, 'readable');
-    const before = proxy.count('GET');
-    await sleep(1000);
-    expect(proxy.count('GET')).toBe(before);
+    await until(() => stream.readableLength >= stream.readableHighWaterMark);
+    paused = true;
+    await until(() => turns > 3 * TURNS_PER_TIMEOUT);
+    paused = false;
+    expect(proxy.count('GET')).toBe(1);
     expect((await buffer(stream)).equals(content)).toBe(true);
   });
 

@@ -5,6 +5,7 @@ import type { ObjectStore } from '../../src/storage/object-store.js';
 import { openObjectStore, type S3Options } from '../../src/storage/open.js';
 import { runChild } from '../support/child.js';
 import { cleanUp } from '../support/clean-up.js';
+import { freePortPair } from '../support/s3-server.js';
 import { describeS3, freshS3 } from '../support/s3.js';
 import { bytes, keysOf, MiB } from './objects.js';
 
@@ -37,16 +38,15 @@ async function expectEveryCallToFail(url: string, s3: S3Options, reason: string,
 async function serve(handler: http.RequestListener) {
   const server = http.createServer(handler);
   await new Promise<void>((resolve) => server.listen(0, '127.0.0.1', resolve));
-  const close = () => new Promise((resolve) => server.close(resolve).closeAllConnections());
-  cleanUp(close);
+  cleanUp(() => new Promise((resolve) => server.close(resolve).closeAllConnections()));
   const endpoint = `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
-  return { s3: { endpoint, credentials, region: 'us-east-1' }, close };
+  return { s3: { endpoint, credentials, region: 'us-east-1' } };
 }
 
 describe('a server that is not what it should be', () => {
   test('is down', async () => {
-    const { s3, close } = await serve(() => {});
-    await close();
+    // A port that `serve` had given up could go to another test's server.
+    const s3 = { endpoint: `http://127.0.0.1:${await freePortPair()}`, credentials, region: 'us-east-1' };
     await expectEveryCallToFail('s3://media', s3, 'unavailable', /no answer from http:.*ECONNREFUSED.*is running/);
   });
 

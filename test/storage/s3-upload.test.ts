@@ -7,6 +7,7 @@ import { openS3Store, type Thresholds } from '../../src/storage/s3/store.js';
 import { cleanUp } from '../support/clean-up.js';
 import { startFaultProxy } from '../support/fault-proxy.js';
 import { describeS3 } from '../support/s3.js';
+import { timeoutThatRunsWhile } from '../support/timeouts.js';
 import { all, bytes, fileOf, keysOf, MiB, textOf } from './objects.js';
 
 const large = randomBytes(10 * MiB + 1);
@@ -44,13 +45,15 @@ describeS3('uploads to S3', () => {
   });
 
   test('create sends the same bytes again after 409, 503 and silence', async () => {
-    const { proxy, store } = await setUp({ socketTimeout: 1000, maxAttempts: 6 });
+    let isSilent = () => false;
+    const { proxy, store } = await setUp({ socketTimeout: timeoutThatRunsWhile(() => isSilent()) });
+    isSilent = () => proxy.isSilent;
     proxy.answer('PUT', 409, { times: 1 });
     proxy.answer('PUT', 503, { times: 1 });
     proxy.hold('PUT', { times: 1 });
     expect(await store.create('slot', bytes('mine'))).toBe(true);
     const sent = proxy.requests.map(({ headers }) => `${headers['if-none-match']} ${headers['content-md5']}`);
-    expect(new Set(sent).size).toBe(1);
+    expect(sent).toEqual(Array(4).fill(sent[0]));
     expect(await textOf(store, 'slot')).toBe('mine');
   });
 

@@ -32,6 +32,9 @@ export class FaultProxy {
   #target;
   #secretKey;
   #rules = [];
+  /** The responses that a client is waiting for, and those that a rule is holding or stalling. */
+  #open = new Set();
+  #silenced = new WeakSet();
   #agent = new http.Agent({ keepAlive: true });
   #server = http.createServer({ requestTimeout: 0, keepAliveTimeout: 60_000 }, (request, response) => {
     this.#serve(request, response).catch(() => response.destroy());
@@ -44,6 +47,11 @@ export class FaultProxy {
     await new Promise((resolve) => proxy.#server.listen(0, '127.0.0.1', resolve));
     proxy.endpoint = `http://127.0.0.1:${proxy.#server.address().port}`;
     return proxy;
+  }
+
+  /** Whether requests are waiting, all of them for a rule and none for the server. */
+  get isSilent() {
+    return this.#open.size > 0 && [...this.#open].every((response) => this.#silenced.has(response));
   }
 
   count(match = {}) {
@@ -134,6 +142,7 @@ export class FaultProxy {
     const { method, url, headers } = request;
     const entry = { method, path: decodeURIComponent(url), headers, status: undefined, bytesUp: 0, bytesDown: 0 };
     this.requests.push(entry);
+    this.#open.add(response.once('close', () => this.#open.delete(response)));
     const rule = this.#rules.find(({ match, times }) => times > 0 && matches(match, entry));
     if (rule) rule.times--;
     const fault = rule?.fault ?? {};
@@ -148,16 +157,22 @@ export class FaultProxy {
       return response.end(fault.answer.body);
     }
     if (fault.corrupt) body[0][body[0].length >> 1] ^= 1;
-    await fault.waitBefore?.(entry);
+    await this.#silentDuring(fault.waitBefore?.(entry), response);
 
     const reply = await this.#forward(request, body, fault.strip);
     entry.status = reply.statusCode;
     try {
-      await fault.waitAfter?.(entry);
+      await this.#silentDuring(fault.waitAfter?.(entry), response);
       await this.#relay(reply, response, entry, fault);
     } finally {
       if (!reply.complete) reply.destroy();
     }
+  }
+
+  async #silentDuring(gate, response) {
+    this.#silenced.add(response);
+    await gate;
+    this.#silenced.delete(response);
   }
 
   #forward({ method, url, headers }, body, strip) {
@@ -188,7 +203,7 @@ export class FaultProxy {
     let left = stop.after ?? Math.floor(Number(reply.headers['content-length'] ?? 0) / 2);
     for await (const chunk of chunks) {
       await new Promise((resolve) => response.write(chunk.subarray(0, left), resolve));
-      if ((left -= chunk.length) < 0) return stop.stall || response.socket?.end();
+      if ((left -= chunk.length) < 0) return stop.stall ? this.#silenced.add(response) : response.socket?.end();
     }
     response.end();
   }

@@ -41,12 +41,14 @@ export function freshS3(): S3Place {
 
 function place({ bucket, ...s3 }: Server, prefix: string): S3Place {
   const url = `s3://${bucket}/${prefix}`;
+  // A busy server may miss the default, and the second try would upset a count of requests.
+  const settings = { ...s3, connectionTimeout: '30s' };
   return {
     url,
     bucket,
     prefix,
     endpoint: s3.endpoint,
-    s3,
+    s3: settings,
     env: {
       AWS_ENDPOINT_URL: s3.endpoint,
       AWS_REGION: s3.region,
@@ -56,7 +58,7 @@ function place({ bucket, ...s3 }: Server, prefix: string): S3Place {
     },
     via: (endpoint) => place({ ...s3, bucket, endpoint }, prefix),
     async open(options) {
-      const store = await openObjectStore(url, { s3: { ...s3, ...options } });
+      const store = await openObjectStore(url, { s3: { ...settings, ...options } });
       cleanUp(() => store.close());
       return store;
     },

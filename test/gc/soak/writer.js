@@ -1,25 +1,42 @@
 // Changes the binaries under its own node at random, and tells of each change before it tries and once it has saved.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Repository } from '../../../dist/index.js';
+import { openObjectStore } from '../../../dist/storage/open.js';
 import { contentOf, DATA_STORE, LEASE_TIME, randomFrom, sha256, SLOTS, stopRequest, tell } from './common.js';
 
 const POOL = 16;
 const { url, home, name, writers, seed } = JSON.parse(process.argv[2]);
 const random = randomFrom(seed);
 const stop = stopRequest();
-const repository = await Repository.open({ url, home, dataStore: DATA_STORE, create: false, onError: () => {} });
-const session = await repository.loginSystem();
-const versions = session.getWorkspace().getVersionManager();
-const slotOf = (writer) => `/${writer}/${SLOTS[random(SLOTS.length)]}`;
-const create = (content) => session.getValueFactory().createBinary(contentOf(content));
+
+// To a collector, a writer whose lease is slow on its way is one that has paused.
+const store = await openObjectStore(url);
+let leaseSentAt = Infinity;
+for (const method of ['put', 'delete']) {
+  const send = store[method].bind(store);
+  store[method] = (keys, ...rest) => {
+    if (!String(keys).includes('META/leases/')) return send(keys, ...rest);
+    leaseSentAt = performance.now();
+    return send(keys, ...rest).finally(() => {
+      beat();
+      leaseSentAt = Infinity;
+    });
+  };
+}
 
 // The longest that this process has stood still during the current action.
 let [lastBeat, longestPause] = [performance.now(), 0];
 function beat() {
-  longestPause = Math.max(longestPause, performance.now() - lastBeat);
+  longestPause = Math.max(longestPause, performance.now() - Math.min(lastBeat, leaseSentAt));
   lastBeat = performance.now();
 }
 setInterval(beat, 20).unref();
+
+const repository = await Repository.open({ store, home, dataStore: DATA_STORE, create: false, onError: () => {} });
+const session = await repository.loginSystem();
+const versions = session.getWorkspace().getVersionManager();
+const slotOf = (writer) => `/${writer}/${SLOTS[random(SLOTS.length)]}`;
+const create = (content) => session.getValueFactory().createBinary(contentOf(content));
 
 async function binaryAt(path) {
   await session.refresh(false);
@@ -104,3 +121,4 @@ for (let step = random(10); !stop.made; step++) {
   await readOwn();
 }
 await repository.close();
+await store.close();

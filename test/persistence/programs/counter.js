@@ -10,16 +10,23 @@ const node = await session.getNode('/counter');
 const value = async () => (await node.getProperty('value')).getLong();
 const orders = createInterface({ input: process.stdin });
 repository.internals.log.onAdvance(({ revision }) => mode === 'watch' && console.log(`revision ${revision}.`));
+async function raise() {
+  const revision = await node.getRevision();
+  await node.setProperty('value', (await value()) + 1n);
+  return [{ node, revision }];
+}
+// All make their first change before any saves, so all but one meet a conflict however they are scheduled.
+let first = mode === 'raise' ? await raise() : undefined;
 console.log('ready');
 await orders[Symbol.asyncIterator]().next();
 orders.close();
 
 let conflicts = 0;
 for (let done = 0; mode === 'raise' && done < Number(count);) {
-  const revision = await node.getRevision();
-  await node.setProperty('value', (await value()) + 1n);
+  const ifUnchanged = first ?? (await raise());
+  first = undefined;
   try {
-    await session.save({ ifUnchanged: [{ node, revision }] });
+    await session.save({ ifUnchanged });
     done++;
   } catch (error) {
     if (!(error instanceof InvalidItemStateError)) throw error;
