@@ -38,12 +38,14 @@ function world(seed: number) {
     store.intercept({ key: 'nodes/' }, async (_, proceed) => {
       for (let turns = faults.below(4); turns > 0; turns--) await setImmediate();
       const fault = state.stormy && !life.dead ? faults.below(100) : Infinity;
-      const result = life.dead || (fault < 16 && fault % 2 === 0) ? undefined : await proceed();
+      const arrives = !life.dead && !(fault < 16 && fault % 2 === 0);
+      // Before anything is awaited, or the round might end and take this writer for alive.
       if (fault < 4) {
         life.dead = true;
         seen.crashes++;
         die(new Error('crashed'));
       }
+      const result = arrives ? await proceed() : undefined;
       if (life.dead) return new Promise(() => {});
       if (fault >= 16) return result;
       seen[fault % 2 === 0 ? 'errors' : 'lostReplies']++;

@@ -1,5 +1,5 @@
 // Replays what was recorded from Apache Jackrabbit. LEVERET_SCENARIOS names another folder of recordings.
-import { readdirSync, readFileSync } from 'node:fs';
+import { cpSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { Repository, RepositoryError } from '../../src/index.js';
@@ -10,22 +10,33 @@ import { CHANGES, Notes, QUERIES } from './operations.js';
 const FOLDER =
   process.env.TEST_SCENARIOS || fileURLToPath(new URL('../fixtures/jackrabbit/scenarios', import.meta.url));
 
-async function openSessions() {
-  const folder = tempFolder();
-  const repository = await Repository.open({ url: join(folder, 'data'), home: join(folder, 'home') });
-  cleanUp(() => repository.close());
+const USERS = ['alice', 'bob'];
+/** Each scenario starts on a copy of this, since making it takes more commits than most of them do. */
+const original = tempFolder();
+
+beforeAll(async () => {
+  const repository = await Repository.open({ url: original, home: tempFolder() });
   const admin = await repository.loginSystem();
   await (await admin.getRootNode()).addNode('t', 'nt:unstructured');
   await admin.getAccessControlManager().allow('/', 'everyone', ['jcr:read']);
   await admin.save();
-  const sessions = { admin, admin2: await repository.loginSystem() };
   const users = admin.getUserManager();
   await users.createGroup('staff');
-  for (const userId of ['alice', 'bob']) {
+  for (const userId of USERS) {
     await users.createUser(userId);
     await users.addMember('staff', userId);
-    sessions[userId] = await admin.impersonate(userId);
   }
+  await repository.close();
+});
+
+async function openSessions() {
+  const folder = tempFolder();
+  cpSync(original, join(folder, 'data'), { recursive: true });
+  const repository = await Repository.open({ url: join(folder, 'data'), home: join(folder, 'home'), create: false });
+  cleanUp(() => repository.close());
+  const admin = await repository.loginSystem();
+  const sessions = { admin, admin2: await repository.loginSystem() };
+  for (const userId of USERS) sessions[userId] = await admin.impersonate(userId);
   return sessions;
 }
 
