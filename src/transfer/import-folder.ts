@@ -9,11 +9,12 @@ import { contentIdentity } from '../repository/derived-properties.js';
 import type { Session } from '../repository/session.js';
 import { textOfBytes } from './escaping.js';
 import { splitFilePath, toNodeName } from './file-names.js';
-import { contentOf, ensureFolders, existingChild, findBundle, isFile, putFile, valueOfBinary } from './files.js';
+import { contentOf, destinationAt, ensureFolders, existingChild, findBundle, isFile } from './files.js';
+import { putFile, valueOfBinary } from './files.js';
 import { addDatedFolder, needsNewTime, setFolderTime } from './folder-times.js';
 import { ImportSaver, type Folder, type Step } from './import-saver.js';
 import { Job } from './job.js';
-import { asEntryFailure, badPath, chunksOfFile, EntryFailure, entryFailure, hashOf } from './local-files.js';
+import { asEntryFailure, badPath, EntryFailure, entryFailure, hashOf } from './local-files.js';
 import { modificationTime, native, withFile } from './local-files.js';
 import type { TransferCounts, TransferOptions } from './options.js';
 import { OWN_FOLDER, OwnFolders } from './own-folders.js';
@@ -44,7 +45,7 @@ export async function importFolder(
   options: TransferOptions = {},
 ): Promise<TransferCounts> {
   const job = new Job(options);
-  const names = splitFilePath(path);
+  const names = splitFilePath(await destinationAt(session, path));
   const stats = await statSource(source);
   if (session.core.isReadOnly) throw new AccessDeniedError('The repository or session is read-only');
   const own = await OwnFolders.of(session);
@@ -181,9 +182,9 @@ class Importer {
     if (existing && !isFile(view, existing)) throw new EntryFailure('the repository has a folder of that name');
     const old = existing && (await contentOf(view, existing));
 
-    return withFile(path, (handle, stats) =>
+    return withFile(path, ({ stats, chunks: read }) =>
       job.inTurn(stats.size, async () => {
-        const chunks = () => job.watch(chunksOfFile(handle, stats));
+        const chunks = () => job.watch(read());
         const lastModified = modificationTime(stats);
         // Size and time can be equal by chance or by design, so only the bytes say that a file is unchanged.
         const same = old?.data.length === stats.size && (await hashOf(chunks())) === contentIdentity(old.data);

@@ -1,4 +1,4 @@
-import type { ObjectInfo, ObjectStore, RequestOptions } from '../../storage/object-store.js';
+import type { ListOptions, ObjectInfo, ObjectStore, RequestOptions } from '../../storage/object-store.js';
 import { identifierOf, keyOf } from '../identifier.js';
 import { KEYS } from './meta.js';
 
@@ -23,11 +23,18 @@ export function parseTrashKey(key: string): { id: string; run: string } | undefi
   return id && run ? { id, run } : undefined;
 }
 
+/** Pages of the identifiers of pinned records, in order, once for each pin. */
+export async function* listPinned(store: ObjectStore, options?: RequestOptions): AsyncGenerator<string[]> {
+  for await (const page of store.list(KEYS.pins, options)) {
+    yield page.flatMap(({ key }) => identifierOf(key.slice(KEYS.pins.length).split('.')[0]!) ?? []);
+  }
+}
+
 /** Pages, possibly empty, of the keys right under `prefix` that name records, in order. */
 export async function* listRecords(
   store: ObjectStore,
   prefix: string,
-  options?: RequestOptions & { pageSize?: number },
+  options?: ListOptions,
 ): AsyncGenerator<ListedRecord[]> {
   for await (const page of store.list(prefix, options)) {
     const records: ListedRecord[] = [];
