@@ -115,7 +115,7 @@ export class Core {
     this.reader = new Reader({ backend, cache, checked, copies, downloads, inUse });
 
     const survey = backend.isLocal ? undefined : new Survey(store, background);
-    const senderParts = { backend, inUse, lease: this.lease, survey };
+    const senderParts = { backend, inUse, lease: this.lease, survey, closing: background.signal };
     const sender = (this.sender = new Sender(senderParts, effective.concurrentUploadsThreads));
     const staging = new Staging({ backend, cache, checked, folder, sender });
     this.uploads = new UploadQueue({ staging, inUse, background, emit }, effective.uploadRetries);

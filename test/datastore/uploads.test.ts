@@ -2,6 +2,7 @@ import { jest } from '@jest/globals';
 import { once } from 'node:events';
 import { rmSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { readBytes } from '../../src/storage/read.js';
 import { cleanUp } from '../support/clean-up.js';
 import { describeS3 } from '../support/s3.js';
@@ -154,16 +155,34 @@ test('a staged file that has vanished does not pass for uploaded', async () => {
   expect(await readBytes(backend, keyOf(sha256(content(10))))).toEqual(content(10));
 });
 
-test('a record that is deleted while its upload is pending is never stored', async () => {
+test('a record that is deleted while it waits for its upload is never sent', async () => {
   const { store, backend, path } = await openRemote();
-  const gate = backend.hold(PUT);
+  const gate = backend.hold({ method: 'head', key: RECORD });
   const { identifier } = await store.addRecord(content(10));
   await gate.reached;
   await store.deleteRecord(identifier);
   gate.release();
   await store.flush();
   expect([await store.getRecordIfStored(identifier), await all(store.getAllIdentifiers())]).toEqual([null, []]);
-  expect(localFiles(path, 'staging')).toEqual([]);
+  expect([localFiles(path, 'staging'), backend.count(PUT)]).toEqual([[], 0]);
+});
+
+test('a PUT that is on its way does not bring a deleted record back', async () => {
+  const { store, backend } = await openRemote();
+  const id = sha256(content(10));
+  let arrive, landed;
+  const arrival = new Promise((resolve) => (arrive = resolve));
+  // As on a network: cutting the request off does not keep it from the server.
+  backend.intercept(PUT, () => (landed = arrival.then(() => backend.put(keyOf(id), content(10)))), { times: 1 });
+  await store.addRecord(content(10));
+  await until(() => landed !== undefined);
+  let isDeleted = false;
+  const deleting = store.deleteRecord(id).then(() => (isDeleted = true));
+  await Promise.race([deleting, sleep(300)]);
+  expect(isDeleted).toBe(false);
+  arrive();
+  await Promise.all([deleting, landed]);
+  expect([await backend.head(keyOf(id)), store.getPendingUploads().size]).toEqual([null, 0]);
 });
 
 test('uploads left for an earlier store at the same URL are pointed out', async () => {

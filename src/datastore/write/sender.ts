@@ -14,6 +14,8 @@ const SAME_DATE = 1000;
 const LONG_UPLOAD = 60_000;
 /** A local store takes as many writes as the disk does, but each has a file open. */
 const LOCAL_WRITES = 32;
+/** Up to this size a write is one request, which may still take effect after it has been cut off. */
+const ONE_REQUEST = 8 * 1024 * 1024;
 
 export interface Parcel {
   id: string;
@@ -30,6 +32,8 @@ export interface SenderParts {
   lease: Lease;
   /** Absent for a local store, where a look-up costs next to nothing. */
   survey: Survey | undefined;
+  /** Fires when the store closes. */
+  closing: AbortSignal;
 }
 
 /** Makes one attempt to have a record under its live key, at a moment when collectors know that it is in use. */
@@ -40,16 +44,18 @@ export class Sender {
   readonly #inUse: InUseSet;
   readonly #lease: Lease;
   readonly #survey: Survey | undefined;
+  readonly #closing: AbortSignal;
   /** Apart from the uploads, so that looking for the next records overlaps with sending these. */
   readonly #lookups: PQueue;
   readonly #writes: PQueue;
   readonly #lastWritten = new LRUCache<string, number>({ max: 1000 });
 
-  constructor({ backend, inUse, lease, survey }: SenderParts, concurrentUploads: number) {
+  constructor({ backend, inUse, lease, survey, closing }: SenderParts, concurrentUploads: number) {
     this.#backend = backend;
     this.#inUse = inUse;
     this.#lease = lease;
     this.#survey = survey;
+    this.#closing = closing;
     const concurrency = backend.isLocal ? LOCAL_WRITES : concurrentUploads;
     this.#lookups = new PQueue({ concurrency });
     this.#writes = new PQueue({ concurrency });
@@ -67,9 +73,7 @@ export class Sender {
       ]);
       const intact = found?.size === length && !backend.isDamaged(id);
       if (intact && (!touch || (covered && this.#isFresh(id, found.lastModified)))) return;
-      await this.#writes.add(async () => (intact && (await this.#touch(id, signal))) || this.#put(parcel, signal), {
-        signal,
-      });
+      await this.#write(parcel, intact, signal);
       this.#lastWritten.set(id, performance.now());
       this.#survey?.noteStored(id);
       backend.forget(id);
@@ -86,6 +90,19 @@ export class Sender {
       return found;
     };
     return survey?.lacks(id, length) ? null : this.#lookups.add(ask, { signal });
+  }
+
+  /** A write that has begun is seen to its end, so that it cannot land after the delete that stopped it. */
+  async #write(parcel: Parcel, intact: boolean, signal: AbortSignal): Promise<void> {
+    const stop = parcel.length <= ONE_REQUEST ? this.#closing : signal;
+    const write = async () => (intact && (await this.#touch(parcel.id, stop))) || this.#put(parcel, stop);
+    let writing: Promise<unknown> | undefined;
+    try {
+      await this.#writes.add(() => (writing = write()), { signal });
+    } catch (error) {
+      await abortable(Promise.allSettled([writing]), this.#closing);
+      throw error;
+    }
   }
 
   #isFresh(id: string, lastModified: number): boolean {
