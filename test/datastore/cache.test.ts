@@ -1,6 +1,11 @@
 import { mkdirSync, statSync, writeFileSync } from 'node:fs';
 import { basename, dirname } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { Background } from '../../src/datastore/background.js';
+import { LocalCache } from '../../src/datastore/local/local-cache.js';
+import { LocalFolder } from '../../src/datastore/local/local-folder.js';
+import { UsageLedger } from '../../src/datastore/local/usage-ledger.js';
+import { tempFolder } from '../support/temp.js';
 import { content, hashOf, KiB, localFiles, MiB, open, openRemote, plant, RECORD, sha256, until } from './support.js';
 
 const bytesIn = (path: string) =>
@@ -95,4 +100,24 @@ test('a cache that was filled under a larger limit, or whose count is lost, shri
     expect(bytesIn(path)).toBeGreaterThan(cacheSize * 0.7);
     await store.close();
   }
+});
+
+test('a purge whose count misses the file that set it off still evicts', async () => {
+  const folder = new LocalFolder(tempFolder(), 'url', 'id');
+  const limits = { cacheSize: 10_000, cachePurgeTrigFactor: 0.8, cachePurgeResizeFactor: 0.5 };
+  const cache = new LocalCache(folder, limits, new Background());
+  for (let seed = 0; seed < 8; seed++) {
+    const path = cache.pathOf(sha256(content(1000, seed)));
+    mkdirSync(dirname(path), { recursive: true });
+    writeFileSync(path, content(1000, seed));
+  }
+  cache.start();
+  await cache.idle();
+  expect([cache.bytes, cache.evictions]).toEqual([8000, 0]);
+
+  const reservation = await cache.reserve(sha256(content(1000, 8)), 1000);
+  new UsageLedger(`${folder.cache}/usage`).add(1000);
+  reservation!.cancel();
+  await cache.idle();
+  expect(cache.evictions).toBe(3);
 });

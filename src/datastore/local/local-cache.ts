@@ -201,8 +201,8 @@ export class LocalCache {
     const before = this.#ledger.read();
     const keep = (counted: number) => {
       const coming = this.#reserved + this.#wanted;
-      // Files that came while counting may be counted twice here, which costs less than a second purge.
-      const overfull = Math.max(counted, before.bytes || 0) + coming > this.#trigger || counted > this.#trigger;
+      // The count may have missed a file that came meanwhile, even the one that set off this purge; the ledger has not.
+      const overfull = Math.max(counted, this.#ledger.read().bytes || 0) + coming > this.#trigger;
       return overfull ? Math.max(0, this.#target - coming) : counted;
     };
     const { left, evicted } = await purge(this.#folder.cache, keep, this.#background.signal);
