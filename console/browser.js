@@ -23,9 +23,14 @@ function locationPath() {
   }
 }
 
+function setFolder(node) {
+  folder = node;
+  byId('new-folder').disabled = byId('upload').disabled = !node;
+}
+
 export function clearBrowser() {
   visit++;
-  folder = undefined;
+  setFolder(undefined);
   rows.replaceChildren();
   byId('more').hidden = true;
   clearDetails();
@@ -61,7 +66,7 @@ function parentPage(node) {
 }
 
 function showFolder(node) {
-  folder = node;
+  setFolder(node);
   showCrumbs(node);
   rows.replaceChildren();
   addRows(node);
@@ -113,7 +118,6 @@ byId('more').onclick = async ({ target }) => {
 };
 
 byId('new-folder').onclick = async () => {
-  if (!folder) return;
   const parent = folder.filePath.replace(/\/$/, '');
   function act(name) {
     if (/^\.\.?$|\//.test(name)) throw new Error('A name cannot be "." or "..", or have a slash');

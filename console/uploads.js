@@ -10,8 +10,8 @@ const tally = { open: 0, stored: 0, failed: 0 };
 export function acceptUploads({ currentFolder, onStored }) {
   async function start(finding) {
     const folder = currentFolder();
-    if (!folder) return;
     try {
+      if (!folder) throw new Error('No folder is open; open one, and try again');
       await uploadAll(folder.filePath.replace(/\/$/, ''), await finding, onStored);
     } catch (error) {
       await ask({ title: 'The upload failed', text: error.message, confirm: 'OK' });

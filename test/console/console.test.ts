@@ -62,6 +62,18 @@ describeInBrowser('the console', () => {
     return readFile(await file.path(), 'utf8');
   }
 
+  test('with no folder open, it offers no upload, and says so to a drop', async () => {
+    const { page } = await visit(`${service.url}/#/absent`);
+    await logIn(page);
+    await page.locator('#notice').getByText('/absent').waitFor();
+    for (const id of ['#new-folder', '#upload']) expect(await page.locator(id).isDisabled()).toBe(true);
+    await drop(page, 'note.txt', 'text');
+    await page.getByText('No folder is open').waitFor();
+    await page.getByRole('button', { name: 'OK' }).click();
+    await page.getByRole('button', { name: 'Log out' }).click();
+    await page.getByLabel('Password').waitFor();
+  });
+
   test('logs in, makes a folder, uploads, previews, downloads, deletes and logs out', async () => {
     const { page, trouble } = await visit(service.url);
     await logIn(page, 'admin', 'wrong');
