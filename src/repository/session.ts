@@ -298,9 +298,8 @@ export class Session extends Issued implements AsyncDisposable {
     return andThen(this.#core.view(), (view: View) => view.findAt(absPath));
   }
 
-  async #findProperty(absPath: string) {
-    const view = await this.#core.view();
-    return view.resolveProperty(parseAbsolutePath(absPath, view.names));
+  #findProperty(absPath: string) {
+    return andThen(this.#core.view(), (view: View) => view.propertyAt(absPath));
   }
 }
 

@@ -21,6 +21,9 @@ import { savedOf } from './transient/draft.js';
 import type { TransientSpace } from './transient/space.js';
 import { TransientTree } from './transient/transient-tree.js';
 
+/** A last segment that can be nothing but a name: no `.`, `..`, index or expanded form. */
+const PLAIN_NAME = /^[^.{[\]][^[\]]*$/;
+
 export interface ViewParts {
   readonly saved: StoredTree;
   readonly space: TransientSpace;
@@ -116,14 +119,23 @@ export class View implements ViewParts {
     const last = segments.at(-1);
     if (!last || last.index > 1 || isNavigation(last)) return undefined;
     const node = await this.resolve({ absolute: path.absolute, segments: segments.slice(0, -1) }, from);
-    const state = node && (await this.property(node, last.name));
-    return node && state && { node, name: last.name, state };
+    return this.#propertyOf(node, last.name);
   }
 
   /** A path in standard form that was followed before is not even parsed. */
   findAt(absPath: string): Maybe<Bundle | undefined> {
-    const id = this.names.local === this.names.registry ? this.hierarchy.cachedId(this.layout, absPath) : undefined;
+    const id = this.#cachedId(absPath);
     return id === undefined ? this.resolve(parseAbsolutePath(absPath, this.names)) : this.find(id);
+  }
+
+  /** As `findAt`, for a property. */
+  propertyAt(absPath: string): Maybe<FoundProperty | undefined> {
+    const slash = typeof absPath === 'string' ? absPath.lastIndexOf('/') : -1;
+    const last = slash > 1 ? absPath.slice(slash + 1) : '';
+    const id = PLAIN_NAME.test(last) ? this.#cachedId(absPath.slice(0, slash)) : undefined;
+    if (id === undefined) return this.resolveProperty(parseAbsolutePath(absPath, this.names));
+    const name = this.names.parse(last);
+    return andThen(this.find(id), (node) => this.#propertyOf(node, name));
   }
 
   async nodeAt(absPath: string): Promise<Bundle> {
@@ -193,6 +205,14 @@ export class View implements ViewParts {
       () => lineageOf(this.tree, id),
       (error) => this.#unlessOwnCycle(error),
     );
+  }
+
+  #cachedId(absPath: string): NodeId | undefined {
+    return this.names.local === this.names.registry ? this.hierarchy.cachedId(this.layout, absPath) : undefined;
+  }
+
+  #propertyOf(node: Bundle | undefined, name: Name): Maybe<FoundProperty | undefined> {
+    return node && andThen(this.property(node, name), (state) => state && { node, name, state });
   }
 
   /** An unsaved move can close a cycle with one that another session has saved. That is a conflict, and no damage. */

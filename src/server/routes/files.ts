@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { InvalidArgumentError, PathNotFoundError } from '../../errors.js';
-import { parseAbsolutePath, parseRelativePath } from '../../model/path.js';
+import { parseRelativePath } from '../../model/path.js';
 import { quote } from '../../model/quote.js';
 import type { BinaryValue } from '../../model/value.js';
 import type { Bundle } from '../../persistence/bundle.js';
@@ -126,7 +126,7 @@ const getBinary = route({
   async handle(call, { query }) {
     const path = call.nodePath;
     const view = await call.session.core.view();
-    const found = await call.service.store.bounded(view.resolveProperty(parseAbsolutePath(path, view.names)));
+    const found = await call.service.store.bounded(Promise.resolve(view.propertyAt(path)));
     const data = found?.state.values[query.index];
     if (typeof data !== 'object') throw new PathNotFoundError(`There is no such binary at ${quote(path)}`, { path });
     await sendBinary(call, data, { contentType: BYTES }, query);
