@@ -1,4 +1,4 @@
-import { closeSync, constants, fstatSync, futimesSync, openSync, statSync, type Stats } from 'node:fs';
+import { closeSync, constants, fstatSync, futimesSync, openSync, readSync, statSync, type Stats } from 'node:fs';
 import { LRUCache } from 'lru-cache';
 import { SingleFlight } from '../../async/single-flight.js';
 import { errorCode, nullIfAbsent, readInto } from '../../storage/descriptors.js';
@@ -84,6 +84,12 @@ export function openFile(path: string): OpenFile | null {
     closeSync(fd);
     throw error;
   }
+}
+
+/** `null` if the file has become shorter. */
+export function readSmall({ fd }: OpenFile, start: number, stop: number): Buffer | null {
+  const bytes = Buffer.allocUnsafeSlow(stop - start);
+  return readSync(fd, bytes, 0, bytes.length, start) === bytes.length ? bytes : null;
 }
 
 /** The access time is the cache's order of use, which the kernel should leave alone. Only a file's owner may ask so. */

@@ -29,6 +29,18 @@ export class LocalCopies {
     return (await this.#openCached(id)) ?? (await this.#openStaged(id)) ?? (await this.#openCached(id));
   }
 
+  /** The cached file, unchecked, if it has been sealed. The caller closes it. */
+  openSealed(id: string): OpenFile | null {
+    try {
+      const file = this.#cache.capacity > 0 ? openFile(this.#cache.pathOf(id)) : null;
+      if (!file || isSealed(file)) return file;
+      closeSync(file.fd);
+    } catch (error) {
+      this.#cache.report(error);
+    }
+    return null;
+  }
+
   async lengthOf(id: string): Promise<number | undefined> {
     try {
       const stats = statSync(this.#cache.pathOf(id), { throwIfNoEntry: false });
@@ -69,7 +81,7 @@ export class LocalCopies {
       if (!file) return null;
       const known = this.#checked.isChecked(id, file.stats);
       if (!known && !(await this.#checked.check(id, file, this.#background.signal))) return 'damaged';
-      const sealed = known && file.stats.mtimeMs % 1000 === 0;
+      const sealed = known && isSealed(file);
       return (copy = { path, ...(sealed ? file : this.#seal(id, file)) });
     } catch (error) {
       this.#cache.report(error);
@@ -90,6 +102,10 @@ export class LocalCopies {
     }
     return { fd, stats: fstatSync(fd) };
   }
+}
+
+function isSealed({ stats }: OpenFile): boolean {
+  return stats.mtimeMs % 1000 === 0;
 }
 
 function sizeAndClose(copy: LocalCopy | null): number | undefined {

@@ -1,5 +1,5 @@
 import { constants } from 'node:buffer';
-import { closeSync, fstatSync, readSync } from 'node:fs';
+import { closeSync, fstatSync } from 'node:fs';
 import { TimeSlice } from '../../async/time-slice.js';
 import { CorruptDataError, LimitExceededError } from '../../errors.js';
 import { readInto } from '../../storage/descriptors.js';
@@ -7,7 +7,7 @@ import { diskError } from '../../storage/file/errors.js';
 import type { Backend } from '../backend/backend.js';
 import { checkDigest, damaged, hashFor, keyOf } from '../identifier.js';
 import type { InUseSet } from '../in-use/in-use-set.js';
-import { CHUNK_SIZE, openFile, sameContent, SMALL_FILE } from '../local/checked-files.js';
+import { CHUNK_SIZE, openFile, readSmall, sameContent, SMALL_FILE } from '../local/checked-files.js';
 import type { CheckedFiles, OpenFile } from '../local/checked-files.js';
 import type { LocalCache } from '../local/local-cache.js';
 import type { Downloads } from './downloads.js';
@@ -60,13 +60,35 @@ export class Reader {
     if (length > constants.MAX_LENGTH) {
       throw new LimitExceededError(`Record ${id} has ${length} bytes, too many for a Buffer; use getStream`, { id });
     }
-    let bytes: Buffer | undefined;
+    await this.#slice.pause();
+    let bytes = length <= SMALL_FILE ? this.#readChecked(id, length) : undefined;
+    if (bytes) return bytes;
     let filled = 0;
     for await (const chunk of this.read(id, length, 0, length)) {
       if (chunk.length === length) bytes = chunk;
       else filled += chunk.copy((bytes ??= Buffer.allocUnsafe(length)), filled);
     }
     return bytes ?? Buffer.alloc(0);
+  }
+
+  /** The usual small read, in one step: of a file that is known to be right. Whatever is amiss, `read` deals with. */
+  #readChecked(id: string, length: number): Buffer | undefined {
+    const { backend, cache, checked, copies } = this.#parts;
+    const file = backend.isLocal ? this.#openInStore(id) : copies.openSealed(id);
+    if (!file) return undefined;
+    try {
+      const bytes = file.stats.size === length && checked.isChecked(id, file.stats) && readSmall(file, 0, length);
+      if (!bytes) return undefined;
+      if (!backend.isLocal) cache.markUsed(file);
+      this.counts.hits++;
+      this.counts.bytesRead += length;
+      return bytes;
+    } catch {
+      // `read` meets the same failure, and knows whether to report it or to throw it.
+      return undefined;
+    } finally {
+      closeSync(file.fd);
+    }
   }
 
   #openInStore(id: string): OpenFile | null {
@@ -123,10 +145,9 @@ export class Reader {
   }
 }
 
-async function readChunk({ fd, stats }: OpenFile, start: number, stop: number): Promise<Buffer | null> {
-  const chunk = Buffer.allocUnsafeSlow(Math.min(CHUNK_SIZE, stop - start));
-  if (stats.size > SMALL_FILE) return readInto(fd, chunk, start);
-  return readSync(fd, chunk, 0, chunk.length, start) === chunk.length ? chunk : null;
+async function readChunk(file: OpenFile, start: number, stop: number): Promise<Buffer | null> {
+  if (file.stats.size <= SMALL_FILE) return readSmall(file, start, stop);
+  return readInto(file.fd, Buffer.allocUnsafeSlow(Math.min(CHUNK_SIZE, stop - start)), start);
 }
 
 async function* skipping(count: number, chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {

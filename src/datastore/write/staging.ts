@@ -1,4 +1,4 @@
-import { closeSync, readSync, statSync } from 'node:fs';
+import { closeSync, statSync } from 'node:fs';
 import { rename } from 'node:fs/promises';
 import PQueue from 'p-queue';
 import { CorruptDataError, RecordNotFoundError } from '../../errors.js';
@@ -7,7 +7,7 @@ import { syncFolder } from '../../storage/durable.js';
 import { diskError } from '../../storage/file/errors.js';
 import type { Backend } from '../backend/backend.js';
 import { hashFor } from '../identifier.js';
-import { openFile, SMALL_FILE, type CheckedFiles } from '../local/checked-files.js';
+import { openFile, readSmall, SMALL_FILE, type CheckedFiles } from '../local/checked-files.js';
 import type { LocalCache } from '../local/local-cache.js';
 import { removeFile, type LocalFolder } from '../local/local-folder.js';
 import type { Sender } from './sender.js';
@@ -113,9 +113,8 @@ function readIfIntact(id: string, path: string, length: number): Buffer | undefi
   const file = openFile(path);
   if (!file) return undefined;
   try {
-    const bytes = Buffer.allocUnsafe(length);
-    const whole = file.stats.size === length && readSync(file.fd, bytes, 0, length, 0) === length;
-    return whole && hashFor(id)?.update(bytes).digest('hex') === id ? bytes : undefined;
+    const bytes = file.stats.size === length && readSmall(file, 0, length);
+    return bytes && hashFor(id)?.update(bytes).digest('hex') === id ? bytes : undefined;
   } finally {
     closeSync(file.fd);
   }
