@@ -4,7 +4,7 @@ import { addNodes, distinctBuffers, KiB, sessionAt } from '../harness/content.js
 import { DELAY_LIMIT, each, timed, timedWithDelay, warmRate } from '../harness/timing.js';
 import { openSavers } from './saves.js';
 
-const jackrabbit = (rate) => ({ baseline: true, rounds: 3, target: 1, yardstick: { label: 'Jackrabbit', rate } });
+const jackrabbit = (rate) => ({ baseline: true, target: 1, yardstick: { label: 'Jackrabbit', rate } });
 
 /** Saves a node under `/name` for each buffer, with it as the property `data`. */
 async function addBinaries(repository, name, buffers) {

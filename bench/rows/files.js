@@ -36,7 +36,7 @@ export const FILE_ROWS = {
     title: 'import of 5,000 files of 8 KiB, far',
     unit: 'files/s',
     far: true,
-    rounds: 1,
+    rounds: 3,
     target: 0.7,
     fixture: (context) => writeFiles(context.folder, distinctBuffers(context.scaled(5000), 8 * KiB)),
     yardstick: {
@@ -66,7 +66,6 @@ export const FILE_ROWS = {
   http: {
     title: 'HTTP GET of 16 KiB, authenticated',
     unit: 'requests/s',
-    rounds: 3,
     target: 0.8,
     fixture: (context) => writeFiles(context.folder, [randomBytes(16 * KiB)]),
     yardstick: {

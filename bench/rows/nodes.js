@@ -78,7 +78,7 @@ export const NODE_ROWS = {
   million: {
     title: '1,000,000 nodes, 1,000 a save',
     unit: 'nodes/s',
-    rounds: 1,
+    rounds: 3,
     target: 0.7,
     limits: [{ key: 'memory', label: 'peak memory', under: 512, unit: 'MiB' }],
     yardstick: { label: 'its first 100,000' },
@@ -129,7 +129,7 @@ export const NODE_ROWS = {
   compaction: {
     title: 'Compact 200,000 nodes into one run',
     unit: 'nodes/s',
-    rounds: 1,
+    rounds: 3,
     limits: [DELAY_LIMIT],
     product: {
       async setUp(context) {
