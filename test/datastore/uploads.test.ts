@@ -1,8 +1,9 @@
 import { jest } from '@jest/globals';
 import { once } from 'node:events';
-import { rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { CachingDataStore } from '../../src/datastore/caching-data-store.js';
 import { readBytes } from '../../src/storage/read.js';
 import { cleanUp } from '../support/clean-up.js';
 import { describeS3 } from '../support/s3.js';
@@ -140,6 +141,52 @@ test('a damaged staged file is set aside and never uploaded', async () => {
   await expect(open({ store: backend, path })).rejects.toThrow(`${identifier}.damaged`);
   expect(backend.count(PUT)).toBe(0);
   expect(await (await open({ store: backend, path })).store.getRecordIfStored(identifier)).toBeNull();
+});
+
+test('a process that stalled after its upload does not discard what another has staged since', async () => {
+  const { store: stalled, backend, path } = await openRemote({ cacheSize: 0 });
+  const { store: other, errors } = await open({ store: backend, path, cacheSize: 0 });
+  const key = keyOf(sha256(content(10)));
+  const overtake = async (_, proceed) => {
+    await proceed();
+    await backend.delete([key]);
+    const gate = backend.hold({ method: 'head', key: RECORD }, { times: 1 });
+    stalled.once('uploadSuccess', () => void until(() => localFiles(path, 'staging').length === 0).then(gate.release));
+    await other.addRecord(content(10));
+    await gate.reached;
+    await sleep(1100);
+  };
+  backend.intercept(PUT, overtake, { times: 1 });
+  await stalled.addRecord(content(10));
+  await stalled.flush();
+  await other.flush();
+  expect([await readBytes(backend, key), errors]).toEqual([content(10), []]);
+});
+
+test('a staged file that another process moved to the cache too early is sent from there', async () => {
+  const { store, backend, path, errors } = await openRemote();
+  const gate = backend.hold({ method: 'head', key: RECORD });
+  const { identifier } = await store.addRecord(content(10));
+  const [staged] = localFiles(path, 'staging');
+  const shard = `${dirname(staged)}/../cache/${identifier.slice(0, 2)}`;
+  mkdirSync(shard, { recursive: true });
+  renameSync(staged, `${shard}/${identifier}`);
+  gate.release();
+  await store.flush();
+  expect([await readBytes(backend, keyOf(identifier)), errors]).toEqual([content(10), []]);
+});
+
+test('a lost upload stops counting against a record that someone else has stored since', async () => {
+  const { store, backend, path } = await openRemote();
+  const { uploads } = CachingDataStore.recordsOf(store)!.core;
+  const gate = backend.hold({ method: 'head', key: RECORD });
+  const { identifier } = await store.addRecord(content(10));
+  rmSync(localFiles(path, 'staging')[0]);
+  gate.release();
+  await once(store, 'uploadFailure');
+  await expect(uploads.whenStored(identifier)).rejects.toThrow(/removed before it was uploaded/);
+  await backend.put(keyOf(identifier), content(10));
+  await expect(uploads.whenStored(identifier)).resolves.toBeUndefined();
 });
 
 test('a staged file that has vanished does not pass for uploaded', async () => {

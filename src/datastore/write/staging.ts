@@ -15,6 +15,8 @@ import { writeTemp, type Spooled } from './spool.js';
 
 /** Bounds the open files when thousands of small records are added at once. */
 const WRITES_AT_ONCE = 32;
+/** Milliseconds. In less, a lease does not lapse and a collection go by. */
+const STALL = 1000;
 
 export interface StagingParts {
   backend: Backend;
@@ -69,7 +71,34 @@ export class Staging {
 
   /** One attempt. It rejects with CorruptDataError or RecordNotFoundError if no other could do better. */
   async send(id: string, length: number, signal: AbortSignal): Promise<void> {
-    const { backend, checked, folder, sender } = this.#parts;
+    for (;;) {
+      const [began, file] = [Date.now(), this.#identityOf(id)];
+      await this.#sendOnce(id, length, signal);
+      // Over a stall the record may have been collected, and staged anew by another process. That file is unconfirmed.
+      if (Date.now() - began < STALL || (this.#identityOf(id) ?? file) === file) return;
+    }
+  }
+
+  async isStored(id: string, signal: AbortSignal): Promise<boolean> {
+    return (await this.#parts.backend.find(id, { signal })) !== null;
+  }
+
+  /** Call it once the backend has the record. */
+  retire(id: string, length: number): Promise<void> {
+    return this.#parts.cache.take(id, this.#parts.folder.stagedPath(id), length);
+  }
+
+  remove(id: string): Promise<void> {
+    return removeFile(this.#parts.folder.stagedPath(id));
+  }
+
+  #identityOf(id: string): string | undefined {
+    const stats = statSync(this.#parts.folder.stagedPath(id), { throwIfNoEntry: false });
+    return stats && `${stats.ino} ${stats.mtimeMs}`;
+  }
+
+  async #sendOnce(id: string, length: number, signal: AbortSignal): Promise<void> {
+    const { checked, folder, sender } = this.#parts;
     const path = folder.stagedPath(id);
     let fits = true as boolean | null;
     const body = async () => {
@@ -86,25 +115,27 @@ export class Staging {
       const present = this.lengthOf(id) !== undefined;
       if (present && fits) throw error;
       // Another process may have sent the file and taken it away, but only the backend's word counts.
-      if (await backend.find(id, { signal })) return present && fits === false ? removeFile(path) : undefined;
+      if (await this.isStored(id, signal)) return present && fits === false ? removeFile(path) : undefined;
       if (!present) {
+        if (this.lengthOf(id) !== undefined) return this.#sendOnce(id, length, signal);
+        if (await this.#sendCached(id, length, signal)) return;
         const message = `The staged file ${path} was removed before it was uploaded; add the content again`;
         throw new RecordNotFoundError(message, { id, path });
       }
-      if (fits === null) return this.send(id, length, signal);
+      if (fits === null) return this.#sendOnce(id, length, signal);
       await rename(path, `${path}.damaged`);
       const message = `The staged file of record ${id} is damaged and was set aside as ${path}.damaged; add the content again`;
       throw new CorruptDataError(message, { id, path: `${path}.damaged` });
     }
   }
 
-  /** Call it once the backend has the record. */
-  retire(id: string, length: number): Promise<void> {
-    return this.#parts.cache.take(id, this.#parts.folder.stagedPath(id), length);
-  }
-
-  remove(id: string): Promise<void> {
-    return removeFile(this.#parts.folder.stagedPath(id));
+  /** The last resort, should a process that stalled just before retiring its own file have taken this one. */
+  async #sendCached(id: string, length: number, signal: AbortSignal): Promise<boolean> {
+    const { cache, checked, sender } = this.#parts;
+    const path = cache.pathOf(id);
+    if (!(await checked.fits(id, path, signal))) return false;
+    await sender.send({ id, length, body: async () => ({ path, size: length }), touch: true }, signal);
+    return true;
   }
 }
 

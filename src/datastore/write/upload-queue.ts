@@ -96,7 +96,11 @@ export class UploadQueue {
     const { staging, background } = this.#parts;
     background.signal.throwIfAborted();
     const lost = this.#lost.get(id);
-    if (lost) throw lost.error;
+    if (lost) {
+      // Another process may have added the content since.
+      if (!(await staging.isStored(id, background.signal))) throw lost.error;
+      if (this.#lost.get(id) === lost) this.#lost.delete(id);
+    }
     const length = this.#isBusyWith(id) ? undefined : staging.lengthOf(id);
     await (length === undefined ? this.#uploads.get(id) : this.#start(id, length, true))?.stored();
   }

@@ -114,7 +114,8 @@ for (let step = random(10); !stop.made; step++) {
     beat();
     // What was merely read is published after a moment, and a short pause may fall into that moment.
     const tolerated = action === actions.copy ? LEASE_TIME / 10 : LEASE_TIME / 2;
-    if (error.code !== 'RECORD_NOT_FOUND' || longestPause < tolerated) throw error;
+    const isGone = [error.code, error.cause?.code].includes('RECORD_NOT_FOUND');
+    if (!isGone || longestPause < tolerated) throw error;
     tell({ failedAfterPause: true });
     await session.refresh(false);
   }
